@@ -1,12 +1,37 @@
 import { defineConfig } from 'vitest/config';
 
+const SPARK_TESTS = '__test__/spark/**/*.test.ts';
+
 export default defineConfig({
   test: {
-    include: ['__test__/**/*.test.ts'],
-    typecheck: { enabled: true, include: ['__test__/types/*.test-d.ts'], tsconfig: '__test__/types/tsconfig.json' },
     // Generous, because a busy machine must not fail a test. Speed is the benchmarks' business.
     testTimeout: 120_000,
     hookTimeout: 120_000,
     env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'native',
+          include: ['__test__/**/*.test.ts', `!${SPARK_TESTS}`],
+          typecheck: {
+            enabled: true,
+            include: ['__test__/types/*.test-d.ts'],
+            tsconfig: '__test__/types/tsconfig.json',
+          },
+        },
+      },
+      // A project of its own, so that a run without these tests starts no cluster.
+      {
+        extends: true,
+        test: {
+          name: 'spark',
+          include: [SPARK_TESTS],
+          globalSetup: '__test__/spark/support/global-setup.ts',
+          testTimeout: 300_000,
+          hookTimeout: 300_000,
+        },
+      },
+    ],
   },
 });
