@@ -1,0 +1,31 @@
+import { afterAll, describe, inject, onTestFinished } from 'vitest';
+import {
+  type ConnectOptions,
+  parseEndpoint,
+  type Relation,
+  SparkSession,
+} from '../../../src/engines/spark/connect/index.js';
+
+/** The cluster that the tests share. Its `url` is empty if there is none. */
+export const cluster = inject('spark');
+
+export const describeSpark = describe.skipIf(!cluster.url);
+
+/** A session for the tests of one file or group. It does not connect until it is used. */
+export function useSession() {
+  const session = new SparkSession(parseEndpoint({ url: cluster.url || 'sc://127.0.0.1:1' }));
+  afterAll(() => session.close());
+  return session;
+}
+
+/** A session for one test. */
+export function openSession(options: Partial<ConnectOptions> = {}, signal?: AbortSignal) {
+  const session = new SparkSession(parseEndpoint({ url: cluster.url, ...options }), { signal });
+  onTestFinished(() => session.close());
+  return session;
+}
+
+export async function rowsOf(session: SparkSession, query: Relation | string) {
+  const { table } = await session.collect(typeof query === 'string' ? { sql: query } : query);
+  return table.toArray().map((row) => row.toJSON());
+}

@@ -1,0 +1,137 @@
+/** Turns the status of a failed call into a JoinError. */
+import { type StatusObject, status } from '@grpc/grpc-js';
+import { type ErrorCode, JoinError } from '../../../errors.js';
+import type { Endpoint } from './endpoint.js';
+import { type ErrorInfo, errorInfoIn } from './protocol.js';
+import type { ExceptionMessage } from './responses.js';
+
+const LONGEST_MESSAGE = 1000;
+
+const CODES_BY_CLASS: [RegExp, ErrorCode][] = [
+  [/^(PATH|TABLE_OR_VIEW|SCHEMA)_NOT_FOUND/, 'FILE_NOT_FOUND'],
+  [/^(PATH|TABLE_OR_VIEW|LOCATION)_ALREADY_EXISTS/, 'DESTINATION_EXISTS'],
+  [/^FAILED_READ_FILE\.FILE_NOT_EXIST/, 'SOURCE_CHANGED'],
+  [/CANNOT_READ_FILE_FOOTER/, 'INVALID_FILE'],
+  [/^UNAUTHENTICATED|^INSUFFICIENT_PERMISSIONS/, 'ACCESS_DENIED'],
+];
+
+/** Hadoop's failures have no error class. Those of a task reach the driver wrapped, or only as text. */
+const CODES_BY_EXCEPTION: [RegExp, ErrorCode][] = [
+  [/\.(AccessDenied|AccessControl|NoAuthWithAWS)Exception\b/, 'ACCESS_DENIED'],
+  [/\.UnknownStoreException\b/, 'FILE_NOT_FOUND'],
+  [/No space left on device/, 'DISK_FULL'],
+];
+
+function errorInfoOf({ metadata }: StatusObject): ErrorInfo | undefined {
+  const [details] = metadata.get('grpc-status-details-bin');
+  try {
+    return details instanceof Uint8Array ? errorInfoIn(details) : undefined;
+  } catch {
+    // The status still has its text.
+    return undefined;
+  }
+}
+
+function parametersOf(json = '{}'): Record<string, string> {
+  try {
+    return { ...JSON.parse(json) };
+  } catch {
+    return {};
+  }
+}
+
+/** A failed call, as the server or gRPC told it. It is the `cause` of a JoinError. */
+export class SparkError extends Error {
+  override readonly name = 'SparkError';
+  /** gRPC's status code. */
+  readonly status: number;
+  /** Such as `PATH_NOT_FOUND`. */
+  readonly errorClass?: string;
+  readonly sqlState?: string;
+  /** The values that Spark put into the message of the error class. */
+  readonly parameters: Record<string, string>;
+  /** The Java class, if Spark itself has answered. */
+  readonly exception?: string;
+  readonly errorId?: string;
+
+  constructor(failed: StatusObject, endpoint: Endpoint) {
+    super(endpoint.redact(failed.details));
+    const info = errorInfoOf(failed);
+    this.status = failed.code;
+    this.errorClass = info?.metadata.errorClass ?? /^\[([A-Z][A-Z_\d.]+)\]/.exec(this.message)?.[1];
+    this.sqlState = info?.metadata.sqlState;
+    this.parameters = parametersOf(endpoint.redact(info?.metadata.messageParameters ?? '{}'));
+    this.exception = info?.reason;
+    this.errorId = info?.metadata.errorId;
+  }
+
+  /** Whether the connection failed, and not the request. */
+  get isTransient(): boolean {
+    if (this.errorClass !== undefined) return this.errorClass === 'INVALID_CURSOR.DISCONNECTED';
+    if (this.status === status.UNAVAILABLE || this.status === status.CANCELLED) return true;
+    // A gateway that cuts a stream resets it.
+    return this.status === status.INTERNAL && this.exception === undefined && /RST_STREAM/.test(this.message);
+  }
+}
+
+/** Spark's own words, without the query plan, the SQL and the stack trace that follow them. */
+function readable(message: string): string {
+  const [words = ''] = message.split(/;\n|\n+== SQL|\n\s+at |\n+Driver stacktrace|\n+JVM stacktrace/);
+  const line = words
+    .replace(/\s*SQLSTATE: \w+/g, '')
+    .replace(/[\s\p{Cc}]+/gu, ' ')
+    .trim();
+  return line.length > LONGEST_MESSAGE ? `${line.slice(0, LONGEST_MESSAGE)}...` : line;
+}
+
+export function aborted(signal: AbortSignal): JoinError {
+  return new JoinError('ABORTED', 'The run was aborted.', { cause: signal.reason });
+}
+
+export function unreachable(endpoint: Endpoint, reason: string, cause?: SparkError): JoinError {
+  const detail = readable(reason)
+    .replace(/^No connection established\. Last error: (Error: )?/, '')
+    .replace(/\s*(Resolution note:.*|\(\d{4}-[^)]*\))/g, '')
+    .replace(/\.+$/, '');
+  const advice = /certificate/i.test(detail)
+    ? 'Check the host name, and give the certificate of a private authority as ca.'
+    : `Check that a Spark Connect server listens there, and that it ${endpoint.usesTls ? 'uses TLS' : 'does not need use_ssl=true'}.`;
+  return new JoinError('ENGINE_UNAVAILABLE', `Cannot reach Spark at ${endpoint.name}: ${detail}. ${advice}`, { cause });
+}
+
+/** `chain` is the server's exception and its causes, if they could be fetched. */
+export function joinErrorFor(
+  cause: SparkError,
+  endpoint: Endpoint,
+  chain: readonly ExceptionMessage[] = [],
+): JoinError {
+  const failure = (code: ErrorCode, message: string) => new JoinError(code, endpoint.redact(message), { cause });
+  const { errorClass = '' } = cause;
+  const words = readable(chain[0]?.message ?? cause.message);
+
+  if (cause.status === status.UNAUTHENTICATED || cause.status === status.PERMISSION_DENIED) {
+    return failure('ACCESS_DENIED', `Spark at ${endpoint.name} refused the call. Check the token. It said: ${words}`);
+  }
+  if (cause.isTransient || cause.status === status.DEADLINE_EXCEEDED) return unreachable(endpoint, words, cause);
+  if (cause.status === status.UNIMPLEMENTED) {
+    return failure(
+      'ENGINE_UNAVAILABLE',
+      `${endpoint.name} is not a Spark Connect server of Spark 4 or later: ${words}`,
+    );
+  }
+  if (/^INVALID_(HANDLE|CURSOR)/.test(errorClass)) {
+    const why = 'The server restarted, or heard nothing from this process for minutes. Run the join again.';
+    return failure('ENGINE_UNAVAILABLE', `Spark at ${endpoint.name} has forgotten this run. ${why} It said: ${words}`);
+  }
+
+  const root = readable(chain.at(-1)?.message ?? '');
+  const exceptions = [cause.exception, words, root, ...chain.flatMap((link) => link.error_type_hierarchy)].join(' ');
+  const [, code = 'ENGINE_FAILED'] =
+    CODES_BY_EXCEPTION.find(([pattern]) => errorClass !== 'USER_RAISED_EXCEPTION' && pattern.test(exceptions)) ??
+    CODES_BY_CLASS.find(
+      ([pattern]) => pattern.test(errorClass) || pattern.test(/\[([A-Z_.]+)\]/.exec(words)?.[1] ?? ''),
+    ) ??
+    [];
+  const message = words === '' ? (cause.exception ?? status[cause.status]) : words;
+  return failure(code, `Spark failed: ${message}${words.includes(root) ? '' : ` Caused by: ${root}`}`);
+}
