@@ -7,7 +7,21 @@ export const MOST_NESTING = 60;
 
 const TIME_UNITS = 'smun';
 
-const PLAIN_TYPES = new Map<string, new () => DataType>(
+/** The types that the oldest apache-arrow in the peer range lacks, with the release that added each. */
+const LATER_TYPES = new Map<string, { name: keyof typeof arrow; release: string }>([
+  ['tin', { name: 'IntervalMonthDayNano', release: '20' }],
+  ['vz', { name: 'BinaryView', release: '21.2' }],
+  ['vu', { name: 'Utf8View', release: '21.2' }],
+  ['+L', { name: 'LargeList', release: '21.2' }],
+]);
+
+/** Set when only a later release than the installed one has the type. */
+export function laterType(format: string): { name: string; release: string } | undefined {
+  const type = LATER_TYPES.get(format);
+  return type && !(type.name in arrow) ? type : undefined;
+}
+
+const PLAIN_TYPES = new Map<string, (new () => DataType) | undefined>(
   Object.entries({
     n: arrow.Null,
     b: arrow.Bool,
@@ -96,5 +110,7 @@ const FORMATS: { [Id in Type]?: (type: never) => string | false | undefined } = 
 
 /** The format of the type's own level, which for a dictionary is that of its codes. Undefined if it has none. */
 export function formatOf(type: DataType): string | undefined {
-  return FORMATS[type?.typeId]?.(type as never) || undefined;
+  // A later type's id is undefined in an older apache-arrow.
+  if (type?.typeId === undefined) return undefined;
+  return FORMATS[type.typeId]?.(type as never) || undefined;
 }

@@ -27,7 +27,7 @@ export type PlainValue<T> = T extends { typeId: Type.Dictionary; dictionary: inf
           ? PlainInterval
           : T extends { typeId: Type.Map; TKey: infer Key; TChild: { dataTypes: { value: infer Value } } }
             ? Map<PlainValue<Key>, PlainValue<Value> | null>
-            : T extends { typeId: Type.List | Type.LargeList | Type.FixedSizeList; valueType: infer Item }
+            : T extends { typeId: Type.List | LargeListId | Type.FixedSizeList; valueType: infer Item }
               ? (PlainValue<Item> | null)[]
               : T extends { typeId: Type.Struct; dataTypes: infer Fields }
                 ? { [Name in keyof Fields]: PlainValue<Fields[Name]> | null }
@@ -53,4 +53,8 @@ type DateId =
   | Type.TimestampMicrosecond
   | Type.TimestampNanosecond;
 
-type IntervalId = Type.Interval | Type.IntervalDayTime | Type.IntervalYearMonth | Type.IntervalMonthDayNano;
+type IntervalId = Type.Interval | Type.IntervalDayTime | Type.IntervalYearMonth | MonthDayNanoId;
+
+// By number, because the oldest apache-arrow in the peer range has no names for them.
+type LargeListId = 21;
+type MonthDayNanoId = -31;

@@ -1,11 +1,11 @@
 /** Schemas to and from the JSON that the addon speaks. */
+import * as arrow from 'apache-arrow';
 import {
   type DataType,
   DenseUnion,
   Dictionary,
   Field,
   FixedSizeList,
-  LargeList,
   List,
   Map_,
   Null,
@@ -15,7 +15,7 @@ import {
   Type,
 } from 'apache-arrow';
 import { JoinError } from '../errors.js';
-import { formatOf, leafType, MOST_NESTING } from './formats.js';
+import { formatOf, laterType, leafType, MOST_NESTING } from './formats.js';
 
 /** Mirrors `FieldJson` in `crates/node/src/arrow/schema.rs`. */
 export interface FieldJson {
@@ -56,7 +56,10 @@ export function encodeField(field: Field, column = field.name, depth = 0): Field
   }
   const format = formatOf(type);
   if (format === undefined) {
-    throw new JoinError('UNSUPPORTED_TYPE', `Column "${column}" has the type ${type}, which is not valid in Arrow.`);
+    throw new JoinError(
+      'UNSUPPORTED_TYPE',
+      `Column "${column}" has the type ${type}, which is not valid in the installed apache-arrow.`,
+    );
   }
   const children = childFields(type).map((child) => encodeField(child, column, depth + 1));
   if (type.typeId === Type.Map) {
@@ -90,16 +93,17 @@ export function decodeSchema(fields: FieldJson[], origins: (Field | undefined)[]
   const decoded = fields.map((json, index) => {
     const lacking = lackingType(json);
     if (lacking === undefined) return decodeField(json, json.nullable, origins[index]);
-    refusal ??=
-      `Column "${json.name}" has the type ${lacking}, which Arrow JS cannot hold. ` +
-      'Leave it out with `select`, or write the result to a file.';
+    refusal ??= `Column "${json.name}" has the type ${lacking}. Leave it out with \`select\`, or write the result to a file.`;
     return new Field(json.name, new Null(), true);
   });
   return { schema: new Schema(decoded), refusal };
 }
 
+/** Names the first type within a field that Arrow JS lacks. */
 function lackingType({ format, children }: FieldJson): string | undefined {
-  if (!format.startsWith('+') && !leafType(format)) return format.replace(/^\?:/, '');
+  const later = laterType(format);
+  if (later) return `${later.name}, which needs apache-arrow ${later.release} or later`;
+  if (!format.startsWith('+') && !leafType(format)) return `${format.replace(/^\?:/, '')}, which Arrow JS cannot hold`;
   return children.map(lackingType).find((type) => type !== undefined);
 }
 
@@ -120,7 +124,8 @@ function decodeType({ format, isDictionary, isSorted }: FieldJson, children: Fie
     case '+l':
       return new List(child);
     case '+L':
-      return new LargeList(child);
+      // Importing it by name would fail with an older apache-arrow.
+      return new arrow.LargeList(child);
     case '+w':
       return new FixedSizeList(Number(parameters), child);
     case '+m':
