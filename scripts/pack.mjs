@@ -13,6 +13,12 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const packages = join(root, 'packages');
 const { all } = parseArgs({ options: { all: { type: 'boolean' } } }).values;
 
+// The registry accepts a provenance statement only from the repository that the package names.
+const { GITHUB_SERVER_URL, GITHUB_REPOSITORY } = process.env;
+const origin = GITHUB_REPOSITORY && {
+  repository: { type: 'git', url: `git+${GITHUB_SERVER_URL}/${GITHUB_REPOSITORY}.git` },
+};
+
 const readManifest = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 const writeManifest = (folder, manifest) =>
   writeFileSync(join(folder, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
@@ -41,11 +47,12 @@ function stage(folder, { scripts, devDependencies, ...manifest }, platforms) {
     cpSync(join(root, path), join(folder, path), { recursive: true });
   }
   const targets = platforms.map(({ triple }) => triple);
-  writeManifest(folder, { ...manifest, files, napi: { ...manifest.napi, targets } });
+  writeManifest(folder, { ...manifest, ...origin, files, napi: { ...manifest.napi, targets } });
 
   for (const { triple, name, addon } of platforms) {
     const own = join(folder, 'npm', name);
     cpSync(join(root, 'npm', name), own, { recursive: true });
+    writeManifest(own, { ...readManifest(own), ...origin });
     cpSync(join(root, addon), join(own, addon));
     cpSync(join(root, 'LICENSE'), join(own, 'LICENSE'));
     writeFileSync(join(own, 'THIRD-PARTY-NOTICES'), noticesFor(triple));

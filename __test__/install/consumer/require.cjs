@@ -1,0 +1,1 @@
+require('./joins.cjs')(require('saltjoin'), require('apache-arrow'));
