@@ -117,7 +117,7 @@ export class Lease {
   }
 
   private write(released: boolean): Promise<void> {
-    const text = toJson({ released, renewed: new Date().toISOString() });
+    const text = toJson({ format: 'saltjoin-owner', version: 1, released, renewed: new Date().toISOString() });
     return this.inTurn(() => this.volume.writeText(this.holder.path, text));
   }
 }

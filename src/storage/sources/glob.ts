@@ -2,7 +2,6 @@ import picomatch from 'picomatch';
 import { isHidden } from '../formats.js';
 import { mapConcurrently } from '../tasks.js';
 import type { Scope } from '../types.js';
-
 import type { Entry, NameFilter, Volume } from '../volumes/volume.js';
 
 const WILDCARD = /[*?[{]/;
