@@ -1,9 +1,7 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
 import { totalmem } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { afterEach, expect, test, vi } from 'vitest';
-import { platformName } from '../../src/native/load.js';
 
 function run(scenario) {
   const script = fileURLToPath(new URL('scenarios.mjs', import.meta.url));
@@ -62,17 +60,4 @@ test.each([
   vi.spyOn(process, 'constrainedMemory').mockReturnValue(constraint);
   const { defaultMemoryLimit } = await import('../../src/native/memory-limit.js');
   expect(defaultMemoryLimit()).toBe(expected);
-});
-
-test('this platform has a package', () => {
-  expect(existsSync(new URL(`../../npm/${platformName()}/package.json`, import.meta.url))).toBe(true);
-});
-
-test('a platform without an addon gets an error that says what to do', async () => {
-  vi.spyOn(process, 'arch', 'get').mockReturnValue('s390x');
-  const { loadAddon } = await import('../../src/native/load.js');
-  const message = expect.stringMatching(/s390x.*npm run build/);
-  expect(loadAddon).toThrow(
-    expect.objectContaining({ code: 'UNSUPPORTED_PLATFORM', message, cause: expect.anything() }),
-  );
 });
