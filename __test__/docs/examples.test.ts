@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT, workspace } from './harness.js';
+import { ROOT, workspace } from '../cli/harness.js';
 
 async function runExample(name: string, args = '') {
   const space = workspace();
@@ -30,4 +30,10 @@ test('diagnose', async () => {
   const { stdout, space } = await runExample('diagnose.js', 'pages');
   expect(stdout).toMatch(/severe:\n {2}account 1: 100000 rows, 100 salts[\s\S]*to 1\.\d\n$/);
   expect(space.read('pages/diagnosis.html')).toContain('100,000');
+});
+
+test('buckets', async () => {
+  const { stdout, space } = await runExample('buckets.js', 'lake');
+  expect(stdout).toBe('A bucketed join found 5000 trades of unlisted symbols\n');
+  expect(space.read('lake/unlisted.csv')).toContain('\n900.0,S900\n');
 });
