@@ -18,7 +18,7 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 /** Longer text is encoded faster by a call into Node than by a loop. */
 const SHORT_TEXT = 32;
 
-export function buildColumn(type: DataType, cells: Cells): Data {
+function buildColumn(type: DataType, cells: Cells): Data {
   const { values } = cells;
   const validity = new Uint8Array(Math.ceil(values.length / 64) * 8);
   let nulls = 0;

@@ -4,7 +4,7 @@ import { recordBatch } from './assemble.js';
 import { buildFields, byProperty, OffsetOverflow } from './build-column.js';
 import { Inference, kindOf, nameOfValue } from './object-types.js';
 
-export interface ObjectOptions {
+interface ObjectOptions {
   /** Converts to this schema, which an earlier call inferred, instead of inferring one. */
   schema?: Schema;
   /** The position of the first object in its source, for messages. */

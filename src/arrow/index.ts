@@ -1,4 +1,4 @@
-export { type ObjectOptions, objectsToBatches } from './from-objects.js';
+export { objectsToBatches } from './from-objects.js';
 export { isRecordBatch, isTable } from './guards.js';
 export type { PlainInterval, PlainValue } from './plain-value.js';
 export { batchesToObjects } from './to-objects.js';
