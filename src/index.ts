@@ -1,20 +1,18 @@
 export { diagnoseSkew } from './api/diagnose-skew.js';
-export type { JoinOf, NameIn, OutputName, TypedOptions } from './api/inference.js';
 export { join } from './api/join.js';
 export type {
   BucketOptions,
   BucketReport,
   ByteSize,
-  Columns,
   DiagnoseOptions,
   FileSource,
   Join,
+  JoinEngine,
   JoinOptions,
   Progress,
   RunOptions,
   Source,
-  TuningOptions,
-  UnknownTypes,
+  TableSource,
   WriteOptions,
 } from './api/types.js';
 export { writeBuckets } from './api/write-buckets.js';
@@ -23,7 +21,7 @@ export type { Diagnosis, RecommendedOptions, TopKey } from './diagnose/diagnosis
 export type { Severity } from './diagnose/severity.js';
 export type { KeyBand, RowsPerKey } from './diagnose/statistics.js';
 export { type ErrorCode, JoinError } from './errors.js';
-export type { Compression, CsvOptions, Format, How, Loads, Phase, SaltRange, Side } from './native/contract.js';
+export type { Compression, CsvOptions, Format, How, Loads, Phase, Side } from './native/contract.js';
 export type {
   Alternative,
   Figure,

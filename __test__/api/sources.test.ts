@@ -149,6 +149,26 @@ test("an inner join's failure is the outer one's", async () => {
   await expectFailure(() => join(inner, NAMES, { on: 'k' }).toRows(), 'VALIDATION_FAILED');
 });
 
+test('the report names the selected columns that an empty source was assumed to have', async () => {
+  const job = join([{ k: 1, rate: 2 }], [], { on: 'k', how: 'left', select: ['k', 'rat'] });
+  await job.toRows();
+  expect(job.report.warnings).toEqual([expect.stringMatching(/right source has no rows.*"rat"/)]);
+});
+
+test('a column that leftOn names twice shows both values of a key, which can be pasted back', async () => {
+  const options = { leftOn: ['a', 'a'], rightOn: ['x', 'y'], strategy: 'salted' };
+  const planWith = (more) => join([{ a: 1 }], Array(3).fill({ x: 1, y: 2 }), { ...options, ...more }).explain();
+  const { hotKeys } = await planWith({ skewThreshold: 2 });
+  expect(hotKeys).toMatchObject([{ key: { a: 1, y: 2 }, leftRows: 0, rightRows: 3 }]);
+  expect((await planWith({ hotKeys: [{ y: 2, a: 1 }] })).hotKeys).toEqual(hotKeys);
+  expect((await planWith({ hotKeys: [{ a: 1 }] })).hotKeys).toMatchObject([{ leftRows: 1, rightRows: 0 }]);
+});
+
+test('a table needs an engine', async () => {
+  await expectFailure(() => join({ table: 't' }, NAMES, { on: 'k' }).toRows(), 'INVALID_OPTION', '`engine`');
+  await expectFailure(() => join(NAMES, NAMES, { on: 'k' }).writeTo({ table: 't' }), 'INVALID_OPTION', '`engine`');
+});
+
 test('empty sources need no columns', async () => {
   const rowsOf = async (left, right, options) => sorted(await join(left, right, { on: 'k', ...options }).toRows());
   expect(await rowsOf([], [], { how: 'full' })).toEqual([]);

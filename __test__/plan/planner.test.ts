@@ -7,7 +7,17 @@ import { Random } from '../support/random.js';
 const [MiB, GiB] = [2 ** 20, 2 ** 30];
 
 /** Sides are `[rows, bytes a row]`, and keys `[left rows, right rows]`. */
-function decide({ left, right, keys = [], how = 'inner', streams = [], buckets = null, isExact = true, ...tuning }) {
+function decide({
+  left,
+  right,
+  keys = [],
+  how = 'inner',
+  streams = [],
+  buckets = null,
+  isExact = true,
+  cluster = undefined,
+  ...tuning
+}) {
   const side = ([rows, width], name) => ({
     rows,
     bytes: rows * width,
@@ -21,6 +31,7 @@ function decide({ left, right, keys = [], how = 'inner', streams = [], buckets =
     widths: { left: [8, null], right: [8, null], output: [8, null, null] },
     buckets: buckets ?? 'neither source is bucketed',
     hasBucketedSource: buckets !== null,
+    cluster,
   };
   const profile = {
     left: side(left, 'left'),
@@ -198,7 +209,9 @@ test('batches cover each salt once, within batchSize and maxExplosion', () => {
     const keys = Array.from({ length: 1 + random.below(40) }, () => [1e5 + random.below(1e6), random.below(50)]);
     const [batchSize, maxExplosion] = [1 + random.below(20), 2000 + random.below(100_000)];
     const job = { ...LARGE, keys, batchSize, maxExplosion, strategy: 'batched', skewThreshold: 1, rowsPerSalt: 5000 };
-    const { batches, hotKeys } = planFor(job);
+    const { batches, plan } = decide(job);
+    const { hotKeys } = plan;
+    expect(plan.batches).toBe(batches.length);
 
     const covered = hotKeys.map(() => 0);
     for (const batch of batches) {
@@ -258,5 +271,48 @@ describe.each(['semi', 'anti'])('a hot key of a %s join', (how) => {
     const { hotKeys, explosion } = planFor({ ...job, strategy: 'salted', saltFactor, partitions: 8 });
     expect(hotKeys).toMatchObject([{ leftStripes: 16, rightStripes: 1 }]);
     expect(explosion).toEqual({ rows: 16, bytes: 640 });
+  });
+});
+
+describe('on a cluster', () => {
+  const cluster = { partitions: 200, broadcastThreshold: 10 * MiB };
+
+  test("the defaults are the cluster's, and grow with the data", () => {
+    expect(planFor({ left: [1e6, 16], right: [1e6, 16], cluster })).toMatchObject({
+      strategy: 'hash',
+      partitions: 200,
+      limits: { broadcastThreshold: 10 * MiB, maxExplosion: GiB },
+    });
+    expect(planFor({ left: [2 ** 30, 64], right: [2 ** 30, 64], cluster })).toMatchObject({
+      partitions: 1024,
+      limits: { maxExplosion: 128 * GiB },
+    });
+  });
+
+  test('a hot key never goes to one task', () => {
+    expect(planFor({ ...LOANS, cluster }).shared).toBe('hotKeys');
+    expect(planFor({ ...LOANS, cluster, broadcastThreshold: 0 }).strategy).toBe('salted');
+    const plan = planFor({ ...LOANS, cluster, buckets: 64 });
+    expect(plan).toMatchObject({
+      shared: 'hotKeys',
+      partitions: 200,
+      reason: expect.stringMatching(/hot key's bucket/),
+    });
+    expect(planFor({ ...LOANS, cluster, buckets: 64, strategy: 'bucketed' }).strategy).toBe('bucketed');
+    expect(planFor({ ...LARGE, cluster, buckets: 64 }).strategy).toBe('bucketed');
+  });
+
+  test('a key that multiplies rows is tiled, though a side is small enough to share', () => {
+    const job = { left: [2e6, 24], right: [1e4, 24], keys: [[10_000, 3000]] };
+    expect(planFor(job).strategy).toBe('broadcast');
+    expect(planFor({ ...job, cluster })).toMatchObject({
+      strategy: 'salted',
+      reason: expect.stringMatching(/one task/),
+    });
+  });
+
+  test.each(['semi', 'anti'])('a %s join never shares its left side', (how) => {
+    const job = { left: [10, 16], right: [1000, 16], how };
+    expect([planFor(job).shared, planFor({ ...job, cluster }).shared]).toEqual(['left', 'right']);
   });
 });

@@ -35,7 +35,7 @@ export function planWith(column = 'cusip', values = ['4538453D7', '東京都港�
     explosion: { rows: 3593, bytes: 1.5 * 2 ** 20 },
     output: { rows: 641_000_000, bytes: 2 ** 35 },
     largestKeys: keys.map((key) => ({ ...key, outputRows: key.leftRows })),
-    batches: [],
+    batches: 0,
     partitions: 4000,
     seed: 42,
     limits: { memoryLimit: 2 ** 32, broadcastThreshold: 2 ** 30, maxExplosion: 2 ** 30 },

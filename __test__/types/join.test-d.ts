@@ -106,7 +106,7 @@ test('a typed join can be held as a plain one', () => {
 test('the parts of public types have names', () => {
   expectTypeOf<saltjoin.Plan['left']>().toEqualTypeOf<saltjoin.SideSize>();
   expectTypeOf<saltjoin.Plan['largestKeys']>().toEqualTypeOf<saltjoin.KeyOutput[]>();
-  expectTypeOf<saltjoin.Plan['batches']>().toEqualTypeOf<saltjoin.SaltRange[][]>();
+  expectTypeOf<saltjoin.RunOptions['engine']>().toEqualTypeOf<saltjoin.JoinEngine | undefined>();
   expectTypeOf<saltjoin.Diagnosis['severity']>().toEqualTypeOf<saltjoin.Severity>();
   expectTypeOf<saltjoin.Diagnosis['topKeys']>().toEqualTypeOf<saltjoin.TopKey[]>();
   expectTypeOf<saltjoin.RunOptions['s3']>().toEqualTypeOf<saltjoin.S3Option | undefined>();

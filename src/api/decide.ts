@@ -35,5 +35,7 @@ function askedSurvey({ hotKeys, skewThreshold }: Tuning): Survey | undefined {
 
 async function planFrom(join: OpenJoin, tuning: Tuning, survey: Survey, audit?: JoinAudit): Promise<Planned> {
   const profile = await join.profile(survey, tuning.seed);
-  return { ...planJoin(join.facts, profile, tuning, audit), profile };
+  const decision = planJoin(join.facts, profile, tuning, audit);
+  if (join.sqlOf) decision.plan.sql = join.sqlOf(decision);
+  return { ...decision, profile };
 }

@@ -1,7 +1,8 @@
 import { type Diagnosis, diagnosisOf } from '../diagnose/diagnosis.js';
+import { MOST_PARTITIONS } from '../plan/workload.js';
 import type { NameIn } from './inference.js';
 import { columnNames, fields, required, wholeNumber } from './options/rules.js';
-import { DEFAULT_SEED, MOST_PARTITIONS, RUN_RULES, runSettingsOf } from './options/run.js';
+import { DEFAULT_SEED, RUN_RULES, runSettingsOf } from './options/run.js';
 import { Run } from './run.js';
 import { guard, handleOf } from './sources/index.js';
 import type { DiagnoseOptions, Source } from './types.js';
@@ -28,10 +29,13 @@ export async function diagnoseSkew<From extends Source>(
   const { top = DEFAULT_TOP, partitions = DEFAULT_PARTITIONS, seed = DEFAULT_SEED } = checked;
   const task = { on: required(checked.on, 'on', 'it names the key columns'), top, partitions, seed };
   const handle = handleOf(source, 'The source');
-  const { census, on, keys, warnings } = await Run.perform(runSettingsOf(checked, options), async (run) => {
-    guard(run, handle);
-    const input = await handle.open(run, 'run');
-    return run.openSession().takeCensus(input, task);
-  });
+  const { census, on, keys, warnings } = await Run.perform(
+    runSettingsOf(checked, options, 'diagnoseSkew'),
+    async (run) => {
+      guard(run, handle);
+      const input = await handle.open(run, 'run');
+      return run.openSession().takeCensus(input, task);
+    },
+  );
   return diagnosisOf(census, on, keys, warnings);
 }

@@ -1,7 +1,6 @@
 /** `join()`: opens the sources, measures them, plans, and has an engine carry the plan out. */
-import type { Writable } from 'node:stream';
 import { type RecordBatch, Table } from 'apache-arrow';
-import type { Execution, Input, OpenJoin } from '../engines/engine.js';
+import type { Destination, Execution, Input, OpenJoin } from '../engines/engine.js';
 import type { How, WrittenFile } from '../native/contract.js';
 import { reportOf } from '../plan/report.js';
 import type { Plan, Report } from '../plan/types.js';
@@ -80,7 +79,7 @@ class LazyJoin implements Join {
     });
   }
 
-  async writeTo(destination: string | Writable, options?: WriteOptions): Promise<Report> {
+  async writeTo(destination: Destination, options?: WriteOptions): Promise<Report> {
     const writeSettings = writeSettingsOf(options);
     checkDestination(destination);
     return Run.perform(this.#settings.run, async (run) => {
@@ -124,8 +123,8 @@ class LazyJoin implements Join {
     guard(run, this.#left, this.#right);
     const left = await this.#left.open(run, purpose);
     const right = this.#right === this.#left ? left : await this.#right.open(run, purpose);
-    const { shape, skewOn, resume } = this.#settings;
-    return run.openSession().openJoin({ left, right, shape, skewOn, resume });
+    const { shape, skewOn, resume, tuning } = this.#settings;
+    return run.openSession().openJoin({ left, right, shape, skewOn, resume, strategy: tuning.strategy });
   }
 
   async #collect(run: Run, form: Form) {

@@ -53,9 +53,9 @@ export class Run {
   }
 
   openSession(): Session {
-    const { onProgress } = this.#settings;
+    const { engine = nativeEngine, onProgress } = this.#settings;
     const giveUp = (cause: unknown) => this.abort('The operation was aborted, because `onProgress` threw.', cause);
-    const session = nativeEngine.open({
+    const session = engine.open({
       ...this.#settings,
       signal: this.signal,
       onProgress:

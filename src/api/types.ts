@@ -21,11 +21,35 @@ export interface FileSource {
   columns?: readonly string[];
 }
 
+/** A table in the catalog of the `engine`'s cluster. */
+export interface TableSource {
+  /** As in SQL, such as `lake.loans`. */
+  table: string;
+  /** The only columns to use. */
+  columns?: readonly string[];
+}
+
+declare const opaque: unique symbol;
+
+/** Where a join runs, other than in this process. `spark()` of `saltjoin/spark` makes one. */
+export interface JoinEngine {
+  readonly [opaque]: true;
+}
+
 export type Source =
-  Table | RecordBatch | string | readonly string[] | FileSource | Iterable<object> | AsyncIterable<object>;
+  | Table
+  | RecordBatch
+  | string
+  | readonly string[]
+  | FileSource
+  | TableSource
+  | Iterable<object>
+  | AsyncIterable<object>;
 
 /** What every operation takes. */
 export interface RunOptions {
+  /** By default, this process. */
+  engine?: JoinEngine;
   /** By default, all cores. */
   threads?: number;
   /** At least 64 MiB. By default, operations share half of what the process may use. */
@@ -106,8 +130,8 @@ export interface Join<Row = Record<string, unknown>, Types extends TypeMap = Unk
   explain(): Promise<Plan>;
   toTable(): Promise<Table<Types>>;
   toRows(): Promise<Row[]>;
-  /** Writes a file, a folder (ending in `/`) or a stream. Nothing appears at a path unless the whole join succeeds. */
-  writeTo(destination: string | Writable, options?: WriteOptions): Promise<Report>;
+  /** Writes a file, a folder (ending in `/`), a stream or a table. Nothing is published unless the join succeeds. */
+  writeTo(destination: string | Writable | { table: string }, options?: WriteOptions): Promise<Report>;
 }
 
 export interface DiagnoseOptions<Name extends string = string> extends RunOptions {
@@ -119,7 +143,7 @@ export interface DiagnoseOptions<Name extends string = string> extends RunOption
   seed?: number;
 }
 
-export interface BucketOptions<Name extends string = string> extends RunOptions {
+export interface BucketOptions<Name extends string = string> extends Omit<RunOptions, 'engine'> {
   on: Columns<Name>;
   buckets: number;
   overwrite?: boolean;

@@ -1,6 +1,6 @@
 /** Keeps `toTable` and `toRows` from running out of memory, which Node cannot recover from. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { RecordBatch, Schema } from 'apache-arrow';
+import type { RecordBatch } from 'apache-arrow';
 import { batchesToObjects } from '../arrow/index.js';
 import type { OpenJoin } from '../engines/engine.js';
 import { JoinError } from '../errors.js';
@@ -26,7 +26,7 @@ export async function refuseIfTooLarge(join: OpenJoin, plan: Plan, form: Form, l
   const excessOf = async (rows: number) => {
     const size = { rows, bytes: rows * join.leastRowBytes };
     if (size.bytes > limit) return tooLarge(size, `the memory limit of ${showBytes(limit)}`);
-    return form === 'rows' ? heapExcess(rows, join.schema) : null;
+    return form === 'rows' ? heapExcess(rows, join.facts.spec.output.length) : null;
   };
   let excess = await excessOf(plan.output.rows);
   // A sample can be far off, so a refusal rests on a count.
@@ -56,8 +56,8 @@ export async function toObjects(batches: RecordBatch[], signal: AbortSignal): Pr
   return objects;
 }
 
-async function heapExcess(rows: number, { fields }: Schema): Promise<JoinError | null> {
-  const bytes = rows * (OBJECT_BYTES + fields.length * VALUE_BYTES);
+async function heapExcess(rows: number, columns: number): Promise<JoinError | null> {
+  const bytes = rows * (OBJECT_BYTES + columns * VALUE_BYTES);
   if (bytes <= SMALL_BYTES) return null;
   const { heap_size_limit: limit } = (await import('node:v8')).getHeapStatistics();
   return bytes > limit ? tooLarge({ rows, bytes }, `the JavaScript heap of ${showBytes(limit)} as objects`) : null;

@@ -28,7 +28,7 @@ export async function writeBuckets<From extends Source>(
   const buckets = required(checked.buckets, 'buckets', 'it says how many buckets to write');
   const task = { on, buckets, overwrite: checked.overwrite, compression: checked.compression };
   const folder = path(destination, 'destination');
-  const settings = runSettingsOf(checked, options);
+  const settings = runSettingsOf(checked, options, 'writeBuckets');
   const { threads, memoryLimit, tempPath, s3 } = checked;
   // Only a join reads some of a source's columns, and an anti join with nothing keeps every row.
   const narrowed = () =>

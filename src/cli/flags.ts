@@ -4,7 +4,15 @@ import type { DiagnoseOptions, FileSource, JoinOptions, RunOptions, WriteOptions
 import type { CsvOptions } from '../native/contract.js';
 import { flagOf } from '../report/views/snippets.js';
 import type { S3Settings } from '../storage/index.js';
-import { parseDelimiter, parseHotKeys, parseInteger, parseList, parseSaltFactor, parseSize } from './values.js';
+import {
+  parseDelimiter,
+  parseHotKeys,
+  parseInteger,
+  parseList,
+  parseSaltFactor,
+  parseSetting,
+  parseSize,
+} from './values.js';
 
 export interface Flag {
   /** Names the value in the help. Without one, the flag is a switch. */
@@ -61,10 +69,15 @@ export const DIAGNOSE_FLAGS: Flags<Omit<DiagnoseOptions, keyof RunOptions>> = {
   seed: integer('for the hash (default: 42)'),
 };
 
-export const RESOURCE_FLAGS: Flags<Omit<RunOptions, 's3' | 'signal' | 'onProgress'>> = {
+export const RESOURCE_FLAGS: Flags<Omit<RunOptions, 'engine' | 's3' | 'signal' | 'onProgress'>> = {
   threads: integer('workers (default: all cores)'),
   memoryLimit: size('such as 2GiB (default: half of what the process may use)'),
   tempPath: { value: 'path', help: 'folder or s3:// URL for temporary data' },
+};
+
+export const ENGINE_FLAGS: Flags<Pick<RunOptions, 'engine'> & { conf: unknown }> = {
+  engine: { value: 'url', help: 'run on Spark, as sc://host:15002; a source or --out may then be table:NAME' },
+  conf: { value: 'name=value', help: 'a setting of the Spark session; repeat it for more', parse: parseSetting },
 };
 
 /** `format` is `--out-format`, because `--format` is the sources'. */

@@ -50,6 +50,12 @@ export function parseHotKeys(text: string, earlier: unknown[] = []): unknown[] {
   return [...earlier, ...keys];
 }
 
+export function parseSetting(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError('Give name=value, such as spark.sql.adaptive.enabled=false.');
+  return { ...earlier, [name]: value };
+}
+
 /** A shell makes a tab hard to type. */
 export function parseDelimiter(text: string): string {
   return text === '\\t' || text === 'tab' ? '\t' : text;

@@ -1,4 +1,5 @@
-import type { KeyCensus, Loads } from '../native/contract.js';
+import type { Loads } from '../native/contract.js';
+import type { Census } from '../plan/facts.js';
 import { SHARE_OF_MEAN } from '../plan/hot-keys.js';
 import type { Key } from '../plan/types.js';
 import { showCount } from '../plan/wording.js';
@@ -48,7 +49,7 @@ export interface Diagnosis {
 
 /** `keys[i]` is the value of `census.top.counts[i]`, and `on` names the key columns. */
 export function diagnosisOf(
-  census: KeyCensus,
+  census: Census,
   on: readonly string[],
   keys: readonly Key[],
   sourceWarnings: readonly string[] = [],
@@ -86,7 +87,7 @@ export function diagnosisOf(
 }
 
 /** Weighs the null keys as if they were one more key. */
-function nullWarnings({ rows, nullKeys, loads }: KeyCensus, distinctKeys: number): string[] {
+function nullWarnings({ rows, nullKeys, loads }: Census, distinctKeys: number): string[] {
   const sizes = { rows, keyedRows: rows, distinctKeys: distinctKeys + 1, largestKeyRows: nullKeys };
   if (nullKeys <= loads.mean * SHARE_OF_MEAN || severityOf(sizes, loads.mean) === 'none') return [];
   return [

@@ -1,10 +1,10 @@
 /** What the API asks of whatever does the work. An engine measures and executes; the planner decides. */
 import type { Writable } from 'node:stream';
 import type { RecordBatch, Schema } from 'apache-arrow';
-import type { Compression, CsvOptions, Format, KeyCensus, Outcome, Phase, Written } from '../native/contract.js';
-import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../plan/facts.js';
+import type { Compression, CsvOptions, Format, Phase, Written } from '../native/contract.js';
+import type { Census, Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
 import type { Shape } from '../plan/layout.js';
-import type { Key } from '../plan/types.js';
+import type { Key, Strategy } from '../plan/types.js';
 import type { Listing } from '../storage/index.js';
 
 export interface FileInput {
@@ -12,6 +12,13 @@ export interface FileInput {
   paths: readonly string[];
   format?: Format;
   csv?: CsvOptions;
+  columns?: readonly string[];
+}
+
+export interface TableInput {
+  kind: 'table';
+  /** In a cluster's catalog. */
+  name: string;
   columns?: readonly string[];
 }
 
@@ -28,7 +35,13 @@ export interface BatchInput {
   listings: readonly Listing[];
 }
 
-export type Input = FileInput | BatchInput;
+export type Input = FileInput | TableInput | BatchInput;
+
+export type Destination = string | Writable | { table: string };
+
+export function isTable(destination: Destination): destination is { table: string } {
+  return typeof destination === 'object' && !('write' in destination) && 'table' in destination;
+}
 
 export interface Progress {
   phase: Phase;
@@ -59,6 +72,7 @@ export interface JoinTask {
   shape: Shape;
   skewOn?: readonly string[];
   resume: boolean;
+  strategy: Strategy | 'auto';
 }
 
 /** How to find the keys with many rows; see `Detection`. */
@@ -75,7 +89,7 @@ export interface WriteSettings {
 }
 
 export interface Execution {
-  outcome: Outcome;
+  outcome: Tally;
   phaseTimes: [Phase, number][];
 }
 
@@ -83,6 +97,7 @@ export type Writer = (decision: Decision) => Promise<Execution & Pick<Written, '
 
 /** Two sources, opened and matched up. It executes at most once. */
 export interface OpenJoin {
+  /** To be read once the result has given a batch, or has ended. */
   readonly schema: Schema;
   /** What a row of the result takes, whatever its values. */
   readonly leastRowBytes: number;
@@ -95,10 +110,12 @@ export interface OpenJoin {
   makeRereadable(): Promise<void>;
   profile(survey: Survey, seed: number): Promise<JoinProfile>;
   audit(): Promise<JoinAudit>;
+  /** For an engine that runs SQL. */
+  sqlOf?(decision: Decision): string[];
   stream(decision: Decision): AsyncGenerator<RecordBatch, Execution>;
   collect(decision: Decision, mostBytes: number): Promise<Execution & { batches: RecordBatch[] }>;
   /** Checks the destination at once. Nothing appears there unless the writer succeeds. */
-  openWriter(destination: string | Writable, settings: WriteSettings): Promise<Writer>;
+  openWriter(destination: Destination, settings: WriteSettings): Promise<Writer>;
 }
 
 export interface CensusTask {
@@ -113,6 +130,11 @@ export interface BucketTask extends Pick<WriteSettings, 'overwrite' | 'compressi
   buckets: number;
 }
 
+export type Operation = 'join' | 'diagnoseSkew' | 'writeBuckets';
+
+/** Where a caller's `engine` keeps its `Engine`. It is registered, since each entry point has its own copy of this. */
+export const ENGINE = Symbol.for('saltjoin.engine');
+
 /** The resources of one operation. */
 export interface Session {
   openJoin(task: JoinTask): Promise<OpenJoin>;
@@ -120,12 +142,14 @@ export interface Session {
   takeCensus(
     input: Input,
     task: CensusTask,
-  ): Promise<{ census: KeyCensus; on: string[]; keys: Key[]; warnings: string[] }>;
+  ): Promise<{ census: Census; on: string[]; keys: Key[]; warnings: string[] }>;
   writeBuckets(input: Input, destination: string, task: BucketTask): Promise<Written>;
   /** Stops what is running, and removes what is unfinished. */
   close(): Promise<void>;
 }
 
 export interface Engine {
+  /** Throws for an option, as the caller gave it, that the engine cannot honour. */
+  checkOptions?(options: Readonly<Record<string, unknown>>, operation: Operation): void;
   open(settings: SessionSettings): Session;
 }

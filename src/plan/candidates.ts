@@ -2,6 +2,7 @@
 import type { SaltRange } from '../native/contract.js';
 import { batchesOf } from './batches.js';
 import type { CountedKey } from './facts.js';
+import { hasHotOutput } from './hot-keys.js';
 import { saltedSkewFactor, unsaltedLoads } from './loads.js';
 import { explosionOf, type Stripes, saltsOf, stripe } from './salts.js';
 import type { Alternative, Plan, Size } from './types.js';
@@ -28,9 +29,9 @@ export function priceCandidates(workload: Workload, hotKeys: CountedKey[]): Cand
   const salted = priceSalted(workload, hotKeys, hash);
   return {
     bucketed: priceBucketed(workload, hash),
-    wholeBroadcast: priceWholeBroadcast(workload, hash),
+    wholeBroadcast: unlessOutputIsHot(priceWholeBroadcast(workload, hash), hotKeys, workload),
     hash,
-    hotBroadcast: priceHotBroadcast(workload, hotKeys, hash),
+    hotBroadcast: unlessOutputIsHot(priceHotBroadcast(workload, hotKeys, hash), hotKeys, workload),
     salted,
     batched: priceBatched(workload, salted),
   };
@@ -88,6 +89,15 @@ function priceHotBroadcast(workload: Workload, hotKeys: CountedKey[], hash: Cand
     skewFactor: 1,
   };
   return { ...hash, cost, shared: 'hotKeys', hotKeys: stripe(hotKeys, workload, true) };
+}
+
+/** On a cluster, a broadcast leaves the other side's rows with the task that read them, however much they multiply. */
+function unlessOutputIsHot(broadcast: Candidate, hotKeys: CountedKey[], workload: Workload): Candidate {
+  const multiplied = workload.facts.cluster && hotKeys.find((key) => hasHotOutput(key, workload));
+  if (!multiplied || !broadcast.cost.isViable) return broadcast;
+  const output = showCount(workload.multipliedRows(multiplied));
+  const note = `${broadcast.cost.note}, but one key's ${output} output rows could all fall to one task`;
+  return { ...broadcast, cost: { ...broadcast.cost, isViable: false, note } };
 }
 
 function priceSalted(workload: Workload, hotKeys: CountedKey[], hash: Candidate): Candidate {

@@ -1,5 +1,5 @@
 /** What the planner is told: an engine's measurements, and the caller's wishes. */
-import type { Audit, KeyCount, Profile, Side } from '../native/contract.js';
+import type { Audit, KeyCensus, KeyCount, Outcome, Profile, SaltRange, Side } from '../native/contract.js';
 import type { Layout } from './layout.js';
 import type { Key, Plan, Strategy } from './types.js';
 
@@ -14,6 +14,8 @@ export interface JoinProfile extends Omit<Profile, 'frequent'> {
 
 export type JoinAudit = Pick<Audit, 'outputRows'> & Record<'largest' | 'leftRepeat' | 'rightRepeat', CountedKey[]>;
 
+export type Census = Omit<KeyCensus, 'top'> & { top: { counts: KeyCount[] } };
+
 /** The bytes of one value in each column of a schema; null where they vary. */
 export type Widths = (number | null)[];
 
@@ -23,6 +25,20 @@ export interface JoinFacts extends Layout {
   /** The number of buckets when the sources are bucketed alike, or else a clause that says why they are not. */
   buckets: number | string;
   hasBucketedSource: boolean;
+  /** Set when the workers share no memory, which changes what each strategy costs. */
+  cluster?: ClusterDefaults;
+}
+
+export interface ClusterDefaults {
+  /** The least that a shuffle has by default. */
+  partitions: number;
+  /** The default for the option. */
+  broadcastThreshold: number;
+}
+
+/** What an engine counted in a run. */
+export interface Tally extends Omit<Outcome, 'spilledBytes'> {
+  spilledBytes: number | null;
 }
 
 export interface Tuning {
@@ -44,4 +60,6 @@ export interface Tuning {
 export interface Decision {
   plan: Plan;
   hotKeyIds: string[];
+  /** The salts of the plan's hot keys that each batch joins. */
+  batches: SaltRange[][];
 }

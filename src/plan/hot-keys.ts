@@ -1,6 +1,6 @@
 /** Decides which of the frequent keys are hot. */
 import type { CountedKey } from './facts.js';
-import { mostRowsOf, type Workload } from './workload.js';
+import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
 
 /**
  * No key or tile that is placed whole may exceed this share of the mean partition. Each lands on top of
@@ -26,6 +26,9 @@ function hotTest(workload: Workload): (key: CountedKey, place: number) => boolea
 
   const wantsSalts = strategy === 'salted' || strategy === 'batched';
   const mostRows = Math.max(workload.meanPartitionRows * SHARE_OF_MEAN, wantsSalts ? 1 : LEAST_HOT_ROWS);
-  const mostOutput = Math.max(workload.meanPartitionOutput * SHARE_OF_MEAN, LEAST_HOT_OUTPUT);
-  return (key) => mostRowsOf(key) > mostRows || workload.multipliedRows(key) > mostOutput;
+  return (key) => mostRowsOf(key) > mostRows || hasHotOutput(key, workload);
+}
+
+export function hasHotOutput(key: RowCounts, workload: Workload): boolean {
+  return workload.multipliedRows(key) > Math.max(workload.meanPartitionOutput * SHARE_OF_MEAN, LEAST_HOT_OUTPUT);
 }

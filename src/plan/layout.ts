@@ -67,12 +67,45 @@ export function findKeyColumns(source: SourceColumns, on: readonly string[]): Co
 }
 
 /** The places among the keys of those that either side calls `name`. One column can be in several keys. */
-export function findKeys({ leftOn, rightOn }: Omit<Layout, 'spec'>, name: string, option: string): number[] {
+function findKeys({ leftOn, rightOn }: Omit<Layout, 'spec'>, name: string, option: string): number[] {
   const ofLeft = matchesOf(leftOn, name);
   const places = ofLeft.length > 0 ? ofLeft : matchesOf(rightOn, name);
   if (places.length > 0) return places;
   const message = `\`${option}\` names ${quote(name)}, which is not a key. The keys are ${leftOn.map(quote).join(', ')}.`;
   throw new JoinError('UNKNOWN_COLUMN', message);
+}
+
+/** A name for each key that no other key has, for showing the keys' values. */
+export function keyNamesOf({ leftOn, rightOn }: Omit<Layout, 'spec'>): string[] {
+  const taken = new Set(leftOn);
+  return leftOn.map((left, place) => {
+    if (leftOn.indexOf(left) === place) return left;
+    let name = rightOn[place] ?? left;
+    for (let copy = 2; taken.has(name); copy++) name = `${left} (${copy})`;
+    taken.add(name);
+    return name;
+  });
+}
+
+/** For each entry of the `hotKeys` option, its value for each of `skewOn`. */
+export function knownKeyValues(keys: readonly Readonly<Record<string, unknown>>[], layout: Layout): unknown[][] {
+  const keyNames = keyNamesOf(layout);
+  return keys.map((key, place) => {
+    const values = new Map<number, unknown>();
+    for (const [name, value] of Object.entries(key)) {
+      if (keyNames.includes(name) && !layout.leftOn.includes(name)) continue;
+      for (const column of findKeys(layout, name, 'hotKeys')) values.set(column, value);
+    }
+    for (const [column, name] of keyNames.entries()) if (Object.hasOwn(key, name)) values.set(column, key[name]);
+    return layout.spec.skewOn.map((column) => {
+      if (values.has(column)) return values.get(column);
+      throw new JoinError(
+        'INVALID_OPTION',
+        `\`hotKeys[${place}]\` has no value for ${quote(keyNames[column] ?? '')}. ` +
+          'Give one, or list only the columns that it has in `skewOn`.',
+      );
+    });
+  });
 }
 
 /**

@@ -10,7 +10,7 @@ const OFFSET_BYTES = 4;
 /** A sample of 32,768 rows is likely to miss, or see only once, a key with less than this share of a side. */
 const UNSEEN_SHARE = 2 / 32_768;
 
-export function outputRowsOf({ leftRows, rightRows }: RowCounts, how: How): number {
+function outputRowsOf({ leftRows, rightRows }: RowCounts, how: How): number {
   if (how === 'semi') return rightRows > 0 ? leftRows : 0;
   if (how === 'anti') return rightRows > 0 ? 0 : leftRows;
   if (leftRows > 0 && rightRows > 0) return leftRows * rightRows;

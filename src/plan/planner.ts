@@ -18,10 +18,16 @@ interface Choice {
 export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning, audit?: JoinAudit): Decision {
   const outputRows = Math.round((audit ?? profile).outputRows);
   const workload = new Workload(facts, { ...profile, outputRows }, tuning);
-  const candidates = priceCandidates(workload, findHotKeys(workload));
+  const hotKeys = findHotKeys(workload);
+  if (facts.cluster && workload.usesBuckets && tuning.strategy === 'auto' && hotKeys.length > 0) {
+    const buckets = "the sources are bucketed alike, but one worker would get all of a hot key's bucket";
+    return planJoin({ ...facts, buckets }, profile, tuning, audit);
+  }
+  const candidates = priceCandidates(workload, hotKeys);
   const choice = choose(workload, candidates);
   const { chosen } = choice;
   const { how } = facts.spec;
+  const batches = chosen.batches?.() ?? [];
 
   const plan: Plan = {
     strategy: chosen.cost.strategy,
@@ -39,14 +45,14 @@ export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning,
     explosion: chosen.explosion,
     output: { rows: outputRows, bytes: outputBytesOf(workload) },
     largestKeys: largestKeysOf(audit?.largest ?? (workload.countsWholeKeys ? profile.frequent : []), how),
-    batches: chosen.batches?.() ?? [],
+    batches: batches.length,
     partitions: workload.partitions,
     seed: tuning.seed,
     limits: workload.limits,
     alternatives: STRATEGIES.map((name) => (name === 'broadcast' ? bestBroadcast(candidates) : candidates[name]).cost),
     estimated: estimatedFigures(profile, chosen, audit !== undefined),
   };
-  return { plan, hotKeyIds: chosen.hotKeys.map(({ id }) => id) };
+  return { plan, hotKeyIds: chosen.hotKeys.map(({ id }) => id), batches };
 }
 
 /** Whether the plan does anything special with its hot keys. */

@@ -1,6 +1,7 @@
 /** Turns what an engine counted into the report. */
-import type { Loads, Outcome, Phase, WrittenFile } from '../native/contract.js';
-import type { JoinProfile } from './facts.js';
+import type { Loads, Phase, WrittenFile } from '../native/contract.js';
+import type { JoinProfile, Tally } from './facts.js';
+import { keyNamesOf } from './layout.js';
 import { hashedLoads, worseSide } from './loads.js';
 import type { Plan, Report, Strategy } from './types.js';
 import { showCount, showCounted, showKey } from './wording.js';
@@ -9,7 +10,7 @@ export interface FinishedRun {
   plan: Plan;
   profile: JoinProfile;
   asked: Strategy | 'auto';
-  outcome: Outcome;
+  outcome: Tally;
   files: WrittenFile[];
   /** In milliseconds. A phase can occur more than once. */
   phaseTimes: [Phase, number][];
@@ -38,7 +39,7 @@ export function reportOf(run: FinishedRun): Report {
       isBeforeEstimated: outcome.before === null,
     },
     spilledBytes: outcome.spilledBytes,
-    batches: { total: plan.batches.length, reused: outcome.reusedBatches },
+    batches: { total: plan.batches, reused: outcome.reusedBatches },
     milliseconds: { total: run.milliseconds, phases },
     files: run.files.map(({ path, rows, size }) => ({ path, rows, bytes: size })),
     warnings: warnings.filter((warning) => warning !== null),
@@ -81,7 +82,7 @@ function noMatchWarning({ plan, profile, outcome }: FinishedRun): string | null 
   const samples = (['left', 'right'] as const).flatMap((side) => {
     const sample = profile.frequent.find((key) => key[`${side}Rows`] > 0)?.value();
     // Under `skewOn` a sample can be part of a key, and the same on both sides.
-    const isWhole = sample && plan.leftOn.every((name) => Object.hasOwn(sample, name));
+    const isWhole = sample && keyNamesOf(plan).every((name) => Object.hasOwn(sample, name));
     if (isWhole) return ` A ${side} key: ${showKey(sample)}.`;
     return profile[side].nullKeys === outcome[`${side}Rows`] ? ` Every ${side} key holds a null.` : [];
   });

@@ -44,7 +44,7 @@ export function stripe<Counted extends RowCounts>(
       ? Math.max(larger, leastSalts)
       : salts;
     const grid = workload.tuning.saltFactor === 'auto' ? nearestGrid : exactGrid;
-    const [spread, across] = isShared ? [salts, 1] : grid(salts, larger, smaller);
+    const [spread, across] = isShared || workload.neverCopiesLeft ? [salts, 1] : grid(salts, larger, smaller);
     const stripes = Math.min(spread, mostStripes);
     return { ...key, leftStripes: isLeftSpread ? stripes : across, rightStripes: isLeftSpread ? across : stripes };
   });

@@ -1,5 +1,5 @@
 /** The plan and the report. Both are plain data that survives `JSON.stringify` unchanged. */
-import type { How, Loads, Phase, SaltRange, Side } from '../native/contract.js';
+import type { How, Loads, Phase, Side } from '../native/contract.js';
 
 export const STRATEGIES = ['bucketed', 'broadcast', 'hash', 'salted', 'batched'] as const;
 export type Strategy = (typeof STRATEGIES)[number];
@@ -10,7 +10,7 @@ export type Strategy = (typeof STRATEGIES)[number];
  */
 export type KeyValue = null | boolean | number | string | KeyValue[] | { [field: string]: KeyValue };
 
-/** Values by the name of the left key column. */
+/** Values by the name of the left key column. One that `leftOn` repeats goes by the right column's name. */
 export type Key = Record<string, KeyValue>;
 
 export interface KeyRows {
@@ -88,8 +88,8 @@ export interface Plan {
   output: Size;
   /** Up to five keys, the most output rows first. */
   largestKeys: KeyOutput[];
-  /** For `batched`: the salts of `hotKeys` that each batch joins. */
-  batches: SaltRange[][];
+  /** How many batches `batched` persists. */
+  batches: number;
   partitions: number;
   seed: number;
   /** In bytes. */
@@ -98,6 +98,8 @@ export interface Plan {
   alternatives: Alternative[];
   /** The figures that are estimates. The others were counted. */
   estimated: Figure[];
+  /** Only on Spark: statements that give the same rows in a job of your own. The last one is the query. */
+  sql?: string[];
 }
 
 export interface Report {
@@ -121,7 +123,8 @@ export interface Report {
     /** True when nothing was partitioned, so that `before` comes from the profile. */
     isBeforeEstimated: boolean;
   };
-  spilledBytes: number;
+  /** Null on Spark, which does not tell its clients. */
+  spilledBytes: number | null;
   batches: { total: number; reused: number };
   milliseconds: { total: number; phases: Partial<Record<Phase, number>> };
   /** What `writeTo` wrote. */

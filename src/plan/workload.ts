@@ -13,6 +13,11 @@ const PARTITIONS_PER_THREAD = 4;
 /** Beyond this, write buffers get too small. A partition that does not fit is split again when its turn comes. */
 const MOST_DEFAULT_PARTITIONS = 1024;
 const PARTITIONS_FOR_UNKNOWN_SIZE = 128;
+/** What one task of a cluster sorts in comfort. */
+const CLUSTER_BYTES_PER_PARTITION = 128 * 2 ** 20;
+/** A cluster shuffles through its disks, so by default an explosion may double what they hold, or take this much. */
+const LEAST_CLUSTER_EXPLOSION = 2 ** 30;
+export const MOST_PARTITIONS = 2 ** 16;
 
 export type RowCounts = Omit<KeyRows, 'key'>;
 
@@ -33,11 +38,17 @@ export class Workload {
     readonly profile: JoinProfile,
     readonly tuning: Tuning,
   ) {
-    const { memoryLimit, broadcastThreshold = Math.floor(memoryLimit * BROADCAST_SHARE) } = tuning;
+    const { cluster } = facts;
     const { left, right } = profile;
-    this.limits = { memoryLimit, broadcastThreshold, maxExplosion: tuning.maxExplosion ?? memoryLimit };
+    const {
+      memoryLimit,
+      broadcastThreshold = cluster?.broadcastThreshold ?? Math.floor(memoryLimit * BROADCAST_SHARE),
+      maxExplosion = cluster ? Math.max(left.bytes + right.bytes, LEAST_CLUSTER_EXPLOSION) : memoryLimit,
+    } = tuning;
+    this.limits = { memoryLimit, broadcastThreshold, maxExplosion };
     const isLeftSmaller = !right.isComplete || this.tableBytes('left') < this.tableBytes('right');
-    this.buildSide = left.isComplete && isLeftSmaller ? 'left' : right.isComplete ? 'right' : null;
+    const buildsLeft = left.isComplete && isLeftSmaller && !this.neverCopiesLeft;
+    this.buildSide = buildsLeft ? 'left' : right.isComplete ? 'right' : null;
     this.partitions = this.usesBuckets ? Number(facts.buckets) : (tuning.partitions ?? this.#defaultPartitions());
     this.countsWholeKeys = facts.spec.skewOn.length === facts.spec.leftOn.length;
   }
@@ -53,6 +64,12 @@ export class Workload {
     return this.countsWholeKeys && (how === 'semi' || how === 'anti');
   }
 
+  /** A cluster's workers cannot agree on which copy of a left row a semi or anti join is to output. */
+  get neverCopiesLeft(): boolean {
+    const { cluster, spec } = this.facts;
+    return cluster !== undefined && (spec.how === 'semi' || spec.how === 'anti');
+  }
+
   /** The rows of a hot key that its tiles work on. */
   tiledRows({ leftRows, rightRows }: RowCounts): RowCounts {
     return { leftRows, rightRows: this.reducesRight ? Math.min(rightRows, 1) : rightRows };
@@ -60,7 +77,7 @@ export class Workload {
 
   /** The side of a hot key that is replicated, or shared. */
   smallerSide({ leftRows, rightRows }: RowCounts): Side {
-    return leftRows < rightRows && !this.reducesRight ? 'left' : 'right';
+    return leftRows < rightRows && !this.reducesRight && !this.neverCopiesLeft ? 'left' : 'right';
   }
 
   /** The rows that reach a partition. Loads are told one side at a time. */
@@ -95,6 +112,11 @@ export class Workload {
   }
 
   #defaultPartitions(): number {
+    const { cluster } = this.facts;
+    if (cluster) {
+      const forSize = Math.ceil((this.profile.left.bytes + this.profile.right.bytes) / CLUSTER_BYTES_PER_PARTITION);
+      return Math.min(Math.max(forSize, cluster.partitions), MOST_PARTITIONS);
+    }
     const { threads, memoryLimit } = this.tuning;
     const side = this.buildSide;
     const forMemory = side ? (this.tableBytes(side) * threads) / (memoryLimit * TABLES_SHARE) : 0;

@@ -8,6 +8,7 @@ import type { Shape } from '../../plan/layout.js';
 import { MOST_SALTS } from '../../plan/salts.js';
 import { STRATEGIES } from '../../plan/types.js';
 import { showCount, showCounted } from '../../plan/wording.js';
+import { MOST_PARTITIONS } from '../../plan/workload.js';
 import {
   byteSize,
   columnNames,
@@ -21,18 +22,11 @@ import {
   path,
   type Rule,
   refuse,
+  required,
   text,
   wholeNumber,
 } from './rules.js';
-import {
-  compression,
-  DEFAULT_SEED,
-  format,
-  MOST_PARTITIONS,
-  RUN_RULES,
-  type RunSettings,
-  runSettingsOf,
-} from './run.js';
+import { compression, DEFAULT_SEED, format, RUN_RULES, type RunSettings, runSettingsOf } from './run.js';
 
 const DEFAULT_BATCH_SIZE = 20;
 const MOST_HOT_KEYS = 1000;
@@ -71,6 +65,10 @@ const checkJoinOptions = fields({
 
 const checkWriteOptions = fields({ overwrite: flag, format, compression, escapeFormulas: flag });
 
+const checkTableFields = fields({ table: nonEmptyText });
+const checkTable: Rule<string> = (value, name) =>
+  required(checkTableFields(value, name).table, 'table', 'it names the table');
+
 export interface JoinSettings {
   shape: Shape;
   skewOn?: string[];
@@ -85,7 +83,7 @@ export interface JoinSettings {
 export function joinSettingsOf(options: unknown): JoinSettings {
   const checked = checkJoinOptions(options ?? {}, 'options');
   const { how = 'inner', nullsEqual = false, select, suffix = '_right', indicator, validate, maxOutputRows } = checked;
-  const run = runSettingsOf(checked, options ?? {});
+  const run = runSettingsOf(checked, options ?? {}, 'join');
   return {
     shape: { ...keysOf(checked), how, nullsEqual, select, suffix, indicator },
     skewOn: checked.skewOn,
@@ -116,8 +114,9 @@ export function writeSettingsOf(options: unknown): WriteSettings {
 
 export function checkDestination(destination: unknown): void {
   if (!isObject(destination)) path(destination, 'destination');
+  else if ('table' in destination && !('write' in destination)) checkTable(destination, 'destination');
   else if (['write', 'on', 'once', 'off'].some((method) => typeof destination[method] !== 'function')) {
-    refuse('destination', 'a path or a Node Writable', destination);
+    refuse('destination', 'a path, a Node Writable or { table }', destination);
   }
 }
 

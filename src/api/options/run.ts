@@ -1,11 +1,10 @@
 /** The options that every operation takes. */
 import { availableParallelism } from 'node:os';
-import type { Progress, SessionSettings } from '../../engines/engine.js';
+import { ENGINE, type Engine, type Operation, type Progress, type SessionSettings } from '../../engines/engine.js';
 import { locate } from '../../storage/volumes/paths.js';
 import { byteSize, type Checked, isObject, object, oneOf, path, type Rule, refuse, wholeNumber } from './rules.js';
 
 export const DEFAULT_SEED = 42;
-export const MOST_PARTITIONS = 2 ** 16;
 const MOST_THREADS = 1024;
 /** Beyond this, threads only get in each other's way. */
 const MOST_THREADS_PER_CORE = 4;
@@ -27,17 +26,17 @@ const signal: Rule<AbortSignal> = (value, name) =>
 const onProgress: Rule<(progress: Progress) => unknown> = (value, name) =>
   typeof value === 'function' ? (progress) => value(progress) : refuse(name, 'a function', value);
 
-const tempPath: Rule<string> = (value, name) => {
-  const given = path(value, name);
-  // Refuses the URLs that storage cannot use, also in a run that would never come to use it.
-  locate(given, 'INVALID_OPTION');
-  return given;
-};
+const engine: Rule<Engine> = (value, name) =>
+  isObject(value) && ENGINE in value
+    ? (value[ENGINE] as Engine)
+    : // A URL that was passed by mistake may hold a token.
+      refuse(name, "what spark() of 'saltjoin/spark' returns", typeof value === 'string' ? 'text' : value);
 
 export const RUN_RULES = {
+  engine,
   threads: wholeNumber(1, MOST_THREADS),
   memoryLimit: byteSize(LEAST_MEMORY),
-  tempPath,
+  tempPath: path,
   // Whatever was passed by mistake may be a secret, so the message must not repeat it.
   s3: (value: unknown, name: string) => object(typeof value === 'string' ? 'text' : value, name),
   signal,
@@ -45,17 +44,21 @@ export const RUN_RULES = {
 };
 
 export interface RunSettings extends Omit<SessionSettings, 'signal' | 'onProgress'> {
+  engine?: Engine;
   signal?: AbortSignal;
   onProgress?: (progress: Progress) => unknown;
 }
 
 let cores: number | undefined;
 
-export function runSettingsOf(checked: Checked<typeof RUN_RULES>, options: object): RunSettings {
+export function runSettingsOf(checked: Checked<typeof RUN_RULES>, options: object, operation: Operation): RunSettings {
+  checked.engine?.checkOptions?.(checked, operation);
   cores ??= availableParallelism();
-  const { tempPath, s3, signal, onProgress } = checked;
+  const { engine, tempPath, s3, signal, onProgress } = checked;
+  // Refuses the URLs that storage cannot use, also in a run that would never come to use it.
+  if (!engine && tempPath !== undefined) locate(tempPath, 'INVALID_OPTION');
   const affordable = Math.floor((checked.memoryLimit ?? Number.POSITIVE_INFINITY) / LEAST_MEMORY_PER_THREAD);
   const threads = Math.min(checked.threads ?? cores, cores * MOST_THREADS_PER_CORE, affordable);
   const memoryLimit = (options as { [TINY_BUDGET]?: number })[TINY_BUDGET] ?? checked.memoryLimit;
-  return { threads, memoryLimit, tempPath, s3, signal, onProgress };
+  return { engine, threads, memoryLimit, tempPath, s3, signal, onProgress };
 }

@@ -1,5 +1,5 @@
-/** Paths as sources. */
-import type { FileInput } from '../../engines/engine.js';
+/** Paths and catalog tables as sources. */
+import type { FileInput, TableInput } from '../../engines/engine.js';
 import {
   columnNames,
   fields,
@@ -29,6 +29,13 @@ const csv = fields(
 );
 
 const checkFileSource = fields({ path: oneOrMore(path, 'a path'), format, csv, columns: columnNames });
+
+const checkTableSource = fields({ table: nonEmptyText, columns: columnNames });
+
+export function tableInputOf(source: object): TableInput {
+  const { table, columns } = checkTableSource(source, 'source');
+  return { kind: 'table', name: required(table, 'table', 'it names the table'), columns };
+}
 
 export function fileInputOf(source: object): FileInput {
   const { path: paths, ...rest } = checkFileSource(source, 'source');

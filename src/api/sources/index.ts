@@ -1,12 +1,12 @@
 /** Tells the kinds of source apart. Nothing is read until a handle is opened. */
 import type { RecordBatch, Schema, Table } from 'apache-arrow';
 import { isRecordBatch, isTable, objectsToBatches } from '../../arrow/index.js';
-import type { BatchInput } from '../../engines/engine.js';
+import type { BatchInput, Input } from '../../engines/engine.js';
 import { JoinError } from '../../errors.js';
 import { describe, isObject } from '../options/rules.js';
 import type { Run } from '../run.js';
 import { mixedSource, readFailure } from './failures.js';
-import { fileInputOf } from './files.js';
+import { fileInputOf, tableInputOf } from './files.js';
 import type { SourceHandle } from './handle.js';
 import { iterableHandle } from './iterable.js';
 
@@ -18,20 +18,21 @@ export const AS_SOURCE = Symbol('as source');
 /** `owner` starts messages, as in "The left source". */
 export function handleOf(source: unknown, owner: string): SourceHandle {
   if (typeof source === 'string' || (Array.isArray(source) && typeof source[0] === 'string')) {
-    return filesHandle({ path: source });
+    return fixedHandle(fileInputOf({ path: source }));
   }
   if (Array.isArray(source) || source instanceof Set) return { open: () => arrayInput([...source], owner) };
   if (isArrow(source)) return { open: () => arrayInput([source], owner) };
   if (isObject(source) && !ArrayBuffer.isView(source)) {
     if (typeof source[AS_SOURCE] === 'function') return source[AS_SOURCE](owner);
     if (Symbol.asyncIterator in source || Symbol.iterator in source) return iterableHandle(source, owner);
-    if ('path' in source) return filesHandle(source);
+    if ('path' in source) return fixedHandle(fileInputOf(source));
+    if ('table' in source) return fixedHandle(tableInputOf(source));
   }
   const hint = source instanceof Promise ? ' It is a promise: await it first.' : '';
   throw new JoinError(
     'INVALID_SOURCE',
     `${owner} must be an Arrow table or batch, an array or iterable of objects or batches, a path, ` +
-      `or { path }, not ${describe(source)}.${hint}`,
+      `{ path } or { table }, not ${describe(source)}.${hint}`,
   );
 }
 
@@ -41,8 +42,7 @@ export function guard(run: Run, ...handles: SourceHandle[]): void {
   run.signal.throwIfAborted();
 }
 
-function filesHandle(source: object): SourceHandle {
-  const input = fileInputOf(source);
+function fixedHandle(input: Input): SourceHandle {
   return { open: () => input };
 }
 

@@ -17,7 +17,7 @@ async function measure({ left, right, options }: JoinRequest, signal: AbortSigna
     peakBytes: process.resourceUsage().maxRSS * 1024,
     outputRows,
     explodedRows: report.rows.exploded,
-    spilledBytes: report.spilledBytes,
+    spilledBytes: report.spilledBytes ?? 0,
     skewFactor: report.partitions.after.skewFactor,
     hotKeyCount: report.plan.hotKeys.length,
   };

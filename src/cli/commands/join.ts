@@ -3,6 +3,7 @@ import { JoinError, join, type Report, type WriteOptions } from '../../index.js'
 import { formatCount, formatDuration, formatShare } from '../../report/format.js';
 import { reportView } from '../../report/views/report.js';
 import { addDisplayFlags, Display } from '../display.js';
+import { addEngineFlags, destinationOn, engineOf, sourceOn } from '../engine.js';
 import { addFlags, pick, WRITE_FLAGS } from '../flags.js';
 import { addJoinInputs, joinRequestOf } from '../inputs.js';
 import { streamForRows } from '../output.js';
@@ -13,7 +14,8 @@ Examples:
   saltjoin join orders.csv users.csv --left-on user --right-on id | head
   saltjoin join 'logs/*.ndjson.gz' users.csv --on id --right-delimiter ';' \\
     --memory-limit 2GiB --out joined.parquet --html report.html
-  saltjoin join s3://lake/a/ s3://lake/b/ --on id --out s3://lake/ab/ --json`;
+  saltjoin join s3://lake/a/ s3://lake/b/ --on id --out s3://lake/ab/ --json
+  saltjoin join s3://lake/a/ table:lake.b --on id --engine sc://spark:15002 --out s3://lake/ab/`;
 
 interface JoinFlags {
   out?: string;
@@ -26,6 +28,7 @@ export function defineJoin(command: Command, signal: AbortSignal): void {
   const out = new Option('-o, --out <path>', 'a .parquet, .arrow, .csv, .tsv or .ndjson file, or a folder/');
   const outFormat = { value: 'format', help: 'parquet, arrow, csv, tsv or ndjson (default: from the name)' };
   addJoinInputs(command);
+  addEngineFlags(command);
   command.addOption(out.helpGroup('Writing:'));
   addFlags(command, 'Writing', { outFormat, ...WRITE_FLAGS });
   addDisplayFlags(command, 'report', 'show no progress and no report');
@@ -38,9 +41,20 @@ async function run(command: Command, signal: AbortSignal): Promise<void> {
   if (flags.out === undefined) checkStdout(flags, writeOptions);
 
   const { left, right, options } = joinRequestOf(command);
+  const engine = await engineOf(command);
+  if (engine && flags.out === undefined) {
+    throw new JoinError(
+      'INVALID_OPTION',
+      '--engine needs --out: the cluster writes the rows, to a folder/ or a table:NAME.',
+    );
+  }
+  const destination = flags.out === undefined ? streamForRows() : destinationOn(engine, flags.out);
   const display = new Display(command, flags.out === undefined);
   const report = await display.track((onProgress) =>
-    join(left, right, { ...options, signal, onProgress }).writeTo(flags.out ?? streamForRows(), writeOptions),
+    join(sourceOn(engine, left), sourceOn(engine, right), { ...options, engine, signal, onProgress }).writeTo(
+      destination,
+      writeOptions,
+    ),
   );
   if (flags.out === undefined) await display.aside(reportView(report), summaryOf(report));
   else await display.account(report, reportView(report));

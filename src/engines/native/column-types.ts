@@ -6,10 +6,6 @@ import type { Widths } from '../../plan/facts.js';
 const BINARY_VIEW = 23;
 const UTF8_VIEW = 24;
 
-export function valueTypeOf(type: DataType): DataType {
-  return DataType.isDictionary(type) ? type.dictionary : type;
-}
-
 export function isText({ typeId }: DataType): boolean {
   return [Type.Utf8, Type.LargeUtf8, UTF8_VIEW].includes(typeId);
 }

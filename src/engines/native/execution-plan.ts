@@ -1,10 +1,10 @@
 /** Restates a plan in the core's terms. */
-import type { ExecutionPlan, Route } from '../../native/contract.js';
+import type { ExecutionPlan, Route, SaltRange } from '../../native/contract.js';
 import type { Decision } from '../../plan/facts.js';
 import { treatsHotKeys } from '../../plan/planner.js';
 import type { Plan } from '../../plan/types.js';
 
-export function executionPlanOf({ plan, hotKeyIds }: Decision): ExecutionPlan {
+export function executionPlanOf({ plan, hotKeyIds, batches }: Decision): ExecutionPlan {
   const hotKeys = (treatsHotKeys(plan) ? plan.hotKeys : []).map((key, place) => ({
     id: hotKeyIds[place] as string,
     leftStripes: key.leftStripes,
@@ -12,10 +12,10 @@ export function executionPlanOf({ plan, hotKeyIds }: Decision): ExecutionPlan {
     leftRows: key.leftRows,
     rightRows: key.rightRows,
   }));
-  return { route: routeOf(plan), partitions: plan.partitions, seed: plan.seed, hotKeys };
+  return { route: routeOf(plan, batches), partitions: plan.partitions, seed: plan.seed, hotKeys };
 }
 
-function routeOf({ strategy, shared, batches }: Plan): Route {
+function routeOf({ strategy, shared }: Plan, batches: SaltRange[][]): Route {
   if (shared === 'hotKeys') return { kind: 'hotBroadcast' };
   if (shared) return { kind: 'broadcast', build: shared };
   if (strategy === 'bucketed') return { kind: 'bucketed' };

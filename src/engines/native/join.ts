@@ -1,18 +1,28 @@
 /** One join in the addon. */
-import type { Writable } from 'node:stream';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
 import type { Detection, FileOutput, NativeJoin, Outcome, Side } from '../../native/contract.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/facts.js';
-import { type Layout, layOut } from '../../plan/layout.js';
+import { keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
 import type { Listing, PersistedBatches } from '../../storage/index.js';
-import type { Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
+import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
+import { isTable } from '../engine.js';
+import { countedKeys } from '../key-values.js';
 import { leastRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
-import { countedKeys, knownKeysBatch } from './keys.js';
+import { knownKeysBatch } from './keys.js';
 import { openPersistedBatches } from './persisted-batches.js';
 import type { Resources } from './resources.js';
-import { columnsOf, isTailWithheld, listingsOf, type OpenSource, openSides, spool } from './sources.js';
+import {
+  columnsOf,
+  isTailWithheld,
+  listingsOf,
+  needsSpark,
+  type OpenSource,
+  openSides,
+  spool,
+  standInWarnings,
+} from './sources.js';
 
 type Sides = Record<Side, OpenSource>;
 
@@ -85,7 +95,7 @@ class BoundJoin implements OpenJoin {
     const profile = await this.#resources.job.profile(this.#native, this.#detectionFor(survey), seed);
     const sizeOf = (side: Side) =>
       isTailWithheld(this.#sides[side]) ? { ...profile[side], isComplete: false } : profile[side];
-    const names = this.facts.spec.skewOn.flatMap((key) => this.facts.leftOn[key] ?? []);
+    const names = keyNamesOf(this.facts).filter((_, key) => this.facts.spec.skewOn.includes(key));
     return { ...profile, left: sizeOf('left'), right: sizeOf('right'), frequent: countedKeys(profile.frequent, names) };
   }
 
@@ -94,7 +104,7 @@ class BoundJoin implements OpenJoin {
     const { leftOn, rightOn } = this.facts;
     return {
       outputRows,
-      largest: countedKeys(largest, leftOn),
+      largest: countedKeys(largest, keyNamesOf(this.facts)),
       leftRepeat: countedKeys(leftRepeat, leftOn),
       rightRepeat: countedKeys(rightRepeat, rightOn),
     };
@@ -115,7 +125,8 @@ class BoundJoin implements OpenJoin {
     return { ...execution, batches };
   }
 
-  async openWriter(destination: string | Writable, settings: WriteSettings): Promise<Writer> {
+  async openWriter(destination: Destination, settings: WriteSettings): Promise<Writer> {
+    if (isTable(destination)) throw needsSpark(destination.table);
     const { overwrite, format, compression, escapeFormulas } = settings;
     const storage = await this.#resources.storage();
     const isGzipped = compression === 'gzip';
@@ -162,6 +173,8 @@ class BoundJoin implements OpenJoin {
     await this.#resources.finish(this.listings);
     const warnings = [
       this.listings.flatMap((listing) => listing.warnings),
+      standInWarnings(this.#sides.left, 'left', this.facts.spec),
+      standInWarnings(this.#sides.right, 'right', this.facts.spec),
       outcome.warnings,
       this.#persisted?.warnings ?? [],
     ];

@@ -3,7 +3,7 @@ import type { Field } from 'apache-arrow';
 import type { Written } from '../../native/contract.js';
 import { findKeyColumns } from '../../plan/layout.js';
 import type { BucketTask, CensusTask, Input, Session } from '../engine.js';
-import { countedKeys } from './keys.js';
+import { countedKeys } from '../key-values.js';
 import type { Resources } from './resources.js';
 import { columnsOf, listingsOf, openSource } from './sources.js';
 

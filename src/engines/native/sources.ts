@@ -1,12 +1,14 @@
 /** Opens inputs in the addon. */
 import { DataType, Field, Null, Schema } from 'apache-arrow';
-import type { FileKey, NativeSource, Side } from '../../native/contract.js';
+import { JoinError } from '../../errors.js';
+import type { FileKey, JoinSpec, NativeSource, Side } from '../../native/contract.js';
 import { type Shape, type SourceColumns, standInNames } from '../../plan/layout.js';
 import { matchesOf } from '../../plan/names.js';
 import { quote } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
 import type { Input, JoinTask } from '../engine.js';
-import { isText, valueTypeOf } from './column-types.js';
+import { valueTypeOf } from '../key-values.js';
+import { isText } from './column-types.js';
 import type { Resources } from './resources.js';
 
 export interface OpenSource {
@@ -25,6 +27,19 @@ export function columnsOf({ input, native }: OpenSource): SourceColumns {
 
 export function listingsOf({ input, listing }: OpenSource): readonly Listing[] {
   return input.kind === 'batches' ? input.listings : listing ? [listing] : [];
+}
+
+export function needsSpark(table: string): JoinError {
+  return new JoinError('INVALID_OPTION', `The table ${quote(table)} is in a Spark catalog, so it needs \`engine\`.`);
+}
+
+/** A source without a schema takes any name in `select`, a misspelt one too. */
+export function standInWarnings({ input }: OpenSource, side: Side, spec: JoinSpec): string[] {
+  const keys = spec[`${side}On`];
+  const assumed = spec.output.filter((column) => column.from === side && !keys.includes(column.column));
+  if (!lacksSchema(input) || assumed.length === 0) return [];
+  const names = assumed.map(({ name }) => quote(name)).join(', ');
+  return [`The ${side} source has no rows and no schema, so it was assumed to have ${names}, which \`select\` names.`];
 }
 
 export function isTailWithheld({ input }: OpenSource): boolean {
@@ -79,6 +94,7 @@ const SIDES = ['left', 'right'] as const;
 const SIDES_REVERSED = ['right', 'left'] as const;
 
 async function list(resources: Resources, input: Input): Promise<Listing | undefined> {
+  if (input.kind === 'table') throw needsSpark(input.name);
   if (input.kind !== 'files') return undefined;
   return (await resources.storage()).list(input.paths, { format: input.format, csv: input.csv });
 }
@@ -89,7 +105,7 @@ async function open(
   listing: Listing | undefined,
   { standIns, keys }: { standIns: readonly string[]; keys: FileKey[] },
 ): Promise<OpenSource> {
-  if (input.kind === 'files') {
+  if (input.kind !== 'batches') {
     return { input, listing, native: await job.openFiles((listing as Listing).fileSet, keys), isRereadable: true };
   }
   const schema = input.schema ?? new Schema(standIns.map((name) => new Field(name, new Null(), true)));

@@ -1,4 +1,5 @@
 import type { Side } from '../../native/contract.js';
+import { keyNamesOf } from '../../plan/layout.js';
 import type { HotKey, Plan, Figure as PlanFigure } from '../../plan/types.js';
 import { formatBytes, formatCount, formatFactor, formatKey, formatNumber, formatShare, shareOf } from '../format.js';
 import { BAR_COLUMN, type Cell, type Figure, numberColumns, type Section, type Tone, type View } from '../view.js';
@@ -23,7 +24,7 @@ export function planView(plan: Plan): View {
         value: marked(plan, 'explosion', formatNumber(plan.explosion.rows, 0)),
         detail: marked(plan, 'explosion', formatBytes(plan.explosion.bytes)),
       },
-      ...(plan.batches.length > 0 ? [{ label: 'Batches', value: formatNumber(plan.batches.length) }] : []),
+      ...(plan.batches > 0 ? [{ label: 'Batches', value: formatNumber(plan.batches) }] : []),
     ],
     sections: [...keySections(plan, plan.estimated.length > 0), ...largestKeysSection(plan), alternativesSection(plan)],
     warnings: [],
@@ -86,7 +87,7 @@ function hotKeysSection(plan: Plan): Section {
   const shown = plan.hotKeys.slice(0, MOST_HOT_KEYS);
   const rowsOf = (key: HotKey) => key.leftRows + key.rightRows;
   const most = Math.max(...shown.map(rowsOf));
-  const keyColumns = plan.leftOn.filter((column) => shown.some(({ key }) => Object.hasOwn(key, column)));
+  const keyColumns = keyNamesOf(plan).filter((column) => shown.some(({ key }) => Object.hasOwn(key, column)));
   const isSalted = plan.strategy !== 'hash' && plan.shared !== 'left' && plan.shared !== 'right';
   const notes = [
     plan.hotKeys.length > shown.length && `The largest ${shown.length} of ${formatNumber(plan.hotKeys.length)}.`,
@@ -120,7 +121,9 @@ function formatSalts({ salts, leftStripes, rightStripes }: HotKey): string {
 
 function largestKeysSection(plan: Plan): Section[] {
   if (plan.largestKeys.length === 0) return [];
-  const keyColumns = plan.leftOn.filter((column) => plan.largestKeys.some(({ key }) => Object.hasOwn(key, column)));
+  const keyColumns = keyNamesOf(plan).filter((column) =>
+    plan.largestKeys.some(({ key }) => Object.hasOwn(key, column)),
+  );
   const table = {
     columns: [
       { title: keyColumns.join(', '), kind: 'key' } as const,

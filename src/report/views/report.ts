@@ -29,7 +29,7 @@ function figuresOf({ rows, matchRate, spilledBytes, batches, files, milliseconds
       detail: `${formatCount(rows.leftUnmatched, 'left row')} unmatched`,
     },
     { label: 'Exploded rows', value: formatNumber(rows.exploded) },
-    { label: 'Spilled', value: formatBytes(spilledBytes) },
+    spilledBytes !== null && { label: 'Spilled', value: formatBytes(spilledBytes) },
     batches.total > 0 && {
       label: 'Batches',
       value: formatNumber(batches.total),

@@ -1,5 +1,7 @@
 import type { BucketManifest } from '../types.js';
 
+export type Buckets = Pick<BucketManifest, 'buckets' | 'columns'>;
+
 /** Spark hashes a decimal of up to this many digits as a long, and a wider one as bytes. */
 const MOST_LONG_DIGITS = 18;
 
@@ -16,8 +18,8 @@ function hashedAs(type: string): string {
  * clause that says why not. The keys are named exactly as in their sources' schemas.
  */
 export function whyNotBucketedAlike(
-  left: BucketManifest | undefined,
-  right: BucketManifest | undefined,
+  left: Buckets | undefined,
+  right: Buckets | undefined,
   leftOn: readonly string[],
   rightOn: readonly string[],
 ): string | null {
@@ -26,7 +28,7 @@ export function whyNotBucketedAlike(
   if (left.buckets !== right.buckets) {
     return `the left source has ${left.buckets} buckets and the right has ${right.buckets}`;
   }
-  const names = ({ columns }: BucketManifest) => columns.map(({ name }) => name).join(', ');
+  const names = ({ columns }: Buckets) => columns.map(({ name }) => name).join(', ');
   const unpaired =
     `the left source is bucketed on (${names(left)}) and the right on (${names(right)}), ` +
     'which are not the same keys of the join in the same order';

@@ -1,0 +1,37 @@
+/** Runs one join on both engines. */
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { afterAll, expect } from 'vitest';
+import { join } from '../../src/index.js';
+import { spark } from '../../src/spark.js';
+import { copyOf, sorted } from '../support/joins.js';
+import { cluster } from './support/cluster.js';
+
+export function engineWith(config = {}) {
+  return spark({ url: cluster.url, config });
+}
+
+/** A folder that lasts as long as the file's tests. */
+export function useFolder() {
+  const folder = mkdtempSync(`${tmpdir()}/saltjoin-test-`);
+  afterAll(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+export async function save(rows: object[], path: string) {
+  await copyOf(rows, Object.keys(rows[0])[0]).writeTo(path);
+  return path;
+}
+
+/** Expects the native engine's rows, names and counts of Spark, and returns Spark's report. */
+export async function expectAgreement(left, right, options, onSpark = {}) {
+  const [here, there] = [
+    join(left, right, options),
+    join(left, right, { ...options, engine: engineWith(), ...onSpark }),
+  ];
+  const [expected, rows] = [await here.toRows(), await there.toRows()];
+  expect(sorted(rows)).toStrictEqual(sorted(expected));
+  expect(Object.keys(rows[0] ?? {})).toEqual(Object.keys(expected[0] ?? {}));
+  expect(there.report.rows).toEqual({ ...here.report.rows, exploded: expect.any(Number) });
+  return there.report;
+}

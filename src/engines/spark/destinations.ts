@@ -1,0 +1,198 @@
+/**
+ * Has the cluster write a result. Spark removes what it overwrites before its job starts, and a client can rename
+ * nothing. So a result that replaces another is first written whole beside it, and only then copied over it.
+ */
+import { JoinError } from '../../errors.js';
+import type { Compression, WrittenFile } from '../../native/contract.js';
+import { quote } from '../../plan/wording.js';
+import { formatOfName } from '../../storage/formats.js';
+import { type Destination, isTable, type WriteSettings } from '../engine.js';
+import { type Cluster, ifFound } from './cluster.js';
+import type { RunOptions, WriteTarget } from './connect/index.js';
+import { listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from './files.js';
+import { rowsOf } from './measure.js';
+import { refuseFolderOverlap, refuseTableOverlap } from './overlap.js';
+import { globOf, type Place, placeOf, placeOfUri, urlOf } from './paths.js';
+import type { OpenSource } from './sources.js';
+import { metadataColumnBeside, parquetAt, tableIdentifier, tableNameParts } from './sql/text.js';
+import { refuseRenamedColumns, refuseVariableInPath } from './variables.js';
+
+const CODECS: Partial<Record<Compression, string>> = {
+  snappy: 'snappy',
+  zstd: 'zstd',
+  gzip: 'gzip',
+  lz4: 'lz4_raw',
+  none: 'none',
+};
+const PART = /^\/part-\d+[^/]*$/;
+
+/** Writes the rows of a query. `check` gets their number before anything is replaced, and may throw. */
+export type Publish = (
+  sql: string,
+  columns: readonly string[],
+  check: (rows: number) => void,
+) => Promise<WrittenFile[]>;
+
+interface Store {
+  name: string;
+  target: WriteTarget;
+  relation: string;
+}
+
+interface Outlet extends Store {
+  isTaken: boolean;
+  /** A store beside this one. It is removed when the run ends, unless it is kept. */
+  stage(): Store & { keep(): void };
+  remove(options: RunOptions): Promise<void>;
+  /** After a failed write. It must not remove what another writer may have put there meanwhile. */
+  tidy?(): Promise<void>;
+}
+
+/** Checks the destination at once. */
+export async function openDestination(
+  cluster: Cluster,
+  destination: Destination,
+  settings: WriteSettings,
+  sources: readonly OpenSource[],
+): Promise<Publish> {
+  const options = writeOptionsOf(settings);
+  const outlet = isTable(destination)
+    ? await tableOutlet(cluster, destination.table, sources)
+    : await folderOutlet(cluster, destination, sources);
+  if (outlet.isTaken && !settings.overwrite) {
+    throw new JoinError('DESTINATION_EXISTS', `${outlet.name} exists. Set overwrite to replace it.`);
+  }
+
+  return async (sql, columns, check) => {
+    const write = ({ target }: Store) => cluster.session.write({ sql }, { ...target, options }, cluster.runOptions);
+    const verify = async (store: Store) => {
+      cluster.enter('write');
+      await refuseRenamedColumns(cluster, store.relation, columns);
+      const files = await filesOf(cluster, store, columns, cluster.runOptions);
+      check(files.reduce((sum, { rows }) => sum + rows, 0));
+      return files;
+    };
+    if (!outlet.isTaken) {
+      await write(outlet).catch(async (error) => {
+        await outlet.tidy?.();
+        throw error;
+      });
+      const keep = cluster.onClose(outlet.name, outlet.remove);
+      const files = await verify(outlet);
+      keep();
+      return files;
+    }
+
+    const staged = outlet.stage();
+    await write(staged);
+    await verify(staged);
+    // From here on an abort would do more harm than the wait.
+    cluster.settings.signal.throwIfAborted();
+    const copy = { sql: `SELECT * FROM ${staged.relation}` };
+    await cluster.session.write(copy, { ...outlet.target, mode: 'overwrite', options }).catch((cause) => {
+      staged.keep();
+      const message = `The join finished, but Spark failed to replace ${outlet.name}. The whole result is in ${staged.name}.`;
+      throw new JoinError('IO_ERROR', `${message} ${cause.message}`, { cause });
+    });
+    return filesOf(cluster, outlet, columns, {});
+  };
+}
+
+function writeOptionsOf({ format = 'parquet', compression = 'snappy', escapeFormulas }: WriteSettings) {
+  if (format !== 'parquet' || escapeFormulas) {
+    throw new JoinError('INVALID_OPTION', 'Spark writes only Parquet here. Leave out `format` and `escapeFormulas`.');
+  }
+  const codec = CODECS[compression];
+  if (codec) return { compression: codec, partitionOverwriteMode: 'static' };
+  throw new JoinError('INVALID_OPTION', `Spark has no codec for \`compression: '${compression}'\`. Choose zstd.`);
+}
+
+async function folderOutlet(cluster: Cluster, destination: unknown, sources: readonly OpenSource[]): Promise<Outlet> {
+  if (typeof destination !== 'string' || !destination.endsWith('/')) {
+    const what =
+      typeof destination !== 'string'
+        ? 'a stream'
+        : formatOfName(destination)
+          ? 'a single file'
+          : 'a path without a last /';
+    throw new JoinError('INVALID_OPTION', `Spark cannot write to ${what}. Give a folder that ends in /, or a table.`);
+  }
+  const folder = placeOf(destination, 'INVALID_OPTION');
+  refuseVariableInPath(urlOf(folder));
+  if (folder.path === '')
+    throw new JoinError('INVALID_OPTION', 'Spark cannot write to the top of a bucket or a disk. Name a folder in it.');
+  const visible = await listFiles(cluster, globOf(folder));
+  await refuseFolderOverlap(cluster, folder, visible ?? [], sources);
+  // Overwriting removes the whole folder, which must therefore hold nothing but an earlier output.
+  const hidden = (visible && (await listFiles(cluster, `${globOf(folder)}/[_.]*`))) ?? [];
+  const foreign = [...(visible ?? []), ...hidden].find(({ path }) => {
+    const inside = path.slice(folder.path.length);
+    return !PART.test(inside) && !inside.startsWith('/_temporary/');
+  });
+  if (foreign) {
+    throw new JoinError(
+      'DESTINATION_EXISTS',
+      `${urlOf(foreign)} is no part of an earlier output. Move it, or write somewhere else.`,
+    );
+  }
+
+  const storeAt = (place: Place): Store => ({
+    name: `${urlOf(place)}/`,
+    target: { path: urlOf(place) },
+    relation: parquetAt(globOf(place)),
+  });
+  return {
+    ...storeAt(folder),
+    // Spark refuses even an empty folder, unless it is to append.
+    target: { path: urlOf(folder), mode: visible ? 'append' : 'error' },
+    isTaken: Boolean(visible?.length),
+    stage() {
+      const { folder: beside, keep } = temporaryFolder(cluster, {
+        ...folder,
+        path: folder.path.replace(/\/[^/]*$/, ''),
+      });
+      return { ...storeAt(beside), keep };
+    },
+    remove: (options) => removeFolder(cluster, folder, options),
+    tidy: visible ? undefined : () => removeIfEmpty(folder),
+  };
+}
+
+async function tableOutlet(cluster: Cluster, table: string, sources: readonly OpenSource[]): Promise<Outlet> {
+  const parts = tableNameParts(table);
+  const storeIn = (nameParts: string[]): Store => {
+    const relation = tableIdentifier(nameParts);
+    return { name: `the table ${quote(nameParts.join('.'))}`, target: { table: relation }, relation };
+  };
+  const store = storeIn(parts);
+  const uris = await ifFound(cluster.ask((session) => session.inputFiles({ table: store.relation })));
+  if (uris) await refuseTableOverlap(cluster, store.relation, uris.map(placeOfUri), sources);
+  const drop =
+    ({ relation }: Store) =>
+    (options: RunOptions) =>
+      cluster.session.run(`DROP TABLE IF EXISTS ${relation}`, {}, options);
+  return {
+    ...store,
+    isTaken: uris !== null,
+    stage() {
+      const staged = storeIn([...parts.slice(0, -1), `saltjoin_staged_${newRunId()}`]);
+      return { ...staged, keep: cluster.onClose(staged.name, drop(staged)) };
+    },
+    remove: drop(store),
+  };
+}
+
+/** Spark counts the rows from the files' footers. A file without rows is left out. */
+async function filesOf(cluster: Cluster, { relation }: Store, columns: readonly string[], options: RunOptions) {
+  const metadata = metadataColumnBeside(columns);
+  const sql = `SELECT ${metadata}.file_path AS path, ${metadata}.file_size AS size, count(*) AS count FROM ${relation} GROUP BY 1, 2 ORDER BY 1`;
+  return (await rowsOf(cluster, sql, options)).map(
+    ({ path, size, count }): WrittenFile => ({
+      path: urlOf(placeOfUri(String(path)))
+        .replace(/^file:\/\/(?=\/)/, '')
+        .replace(/^s3a:/, 's3:'),
+      size: Number(size),
+      rows: Number(count),
+    }),
+  );
+}

@@ -1,0 +1,40 @@
+/** The census of one source. */
+import { findKeyColumns } from '../../plan/layout.js';
+import type { CensusTask, Input, Session } from '../engine.js';
+import type { Cluster } from './cluster.js';
+import { answersTo, loadsOf } from './measure.js';
+import { createView, openSource } from './sources.js';
+import { CensusQuery } from './sql/census.js';
+import { bindSource } from './sql/sides.js';
+
+export async function takeCensus(cluster: Cluster, input: Input, task: CensusTask): ReturnType<Session['takeCensus']> {
+  const source = await openSource(cluster, input);
+  const columns = findKeyColumns(source.columns, task.on);
+  const side = bindSource(
+    source,
+    columns.map(({ column }) => column),
+  );
+  await createView(cluster, side);
+
+  const partition = `pmod(hash(${columns.map((_, key) => `key${key}`).join(', ')}), ${task.partitions})`;
+  // Every question sums both sides' rows, since Spark shares a shuffle only among those that need the same columns.
+  const query = new CensusQuery([side], { how: 'inner', nullsEqual: false })
+    .figures('loads', ['sum(left_rows + right_rows)', 'sum(left_rows - l)'], `FROM census GROUP BY ${partition}`)
+    .figures('histogram', ['l + r', 'count(*)'], 'FROM census WHERE l > 0 GROUP BY l + r')
+    .ranking({ topic: 'top', by: 'l', limit: task.top });
+  const answers = await answersTo(cluster, query);
+  await cluster.finish();
+
+  const on = columns.map(({ name }) => name);
+  const top = answers.keys(['top'], on);
+  const partitions = answers.figures('loads');
+  const loads = partitions.map(([rows = 0]) => rows);
+  const census = {
+    rows: loads.reduce((sum, rows) => sum + rows, 0),
+    nullKeys: partitions.reduce((sum, [, nullKeys = 0]) => sum + nullKeys, 0),
+    histogram: (answers.figures('histogram') as [number, number][]).sort(([a], [b]) => a - b),
+    top: { counts: top },
+    loads: loadsOf(loads, task.partitions),
+  };
+  return { census, on, keys: top.map((key) => key.value()), warnings: cluster.warnings };
+}

@@ -1,0 +1,72 @@
+/** Refuses a destination that would replace a source's files, or add to them. */
+import { JoinError } from '../../errors.js';
+import { realPathOf } from '../../storage/destinations/overlap.js';
+import { selector } from '../../storage/sources/glob.js';
+import type { Cluster } from './cluster.js';
+import { mayBeLocal, type Place, placeOfUri, urlOf } from './paths.js';
+import type { OpenSource } from './sources.js';
+
+function overlap(destination: string, why: string): JoinError {
+  return new JoinError('DESTINATION_OVERLAPS_INPUT', `The destination ${destination} ${why}. Write somewhere else.`);
+}
+
+/** `files` are those that the folder holds now. */
+export async function refuseFolderOverlap(
+  cluster: Cluster,
+  folder: Place,
+  files: readonly Place[],
+  sources: readonly OpenSource[],
+): Promise<void> {
+  await refuseSharedFiles(cluster, urlOf(folder), files, sources);
+  const own = await realPlace(folder);
+  for (const { base, isGlob, pattern, files: sourceFiles } of sources.flatMap(({ scopes }) => scopes)) {
+    const real = await realPlace(base);
+    const mayShareRoot =
+      folder.root === base.root ||
+      folder.root === sourceFiles[0]?.root ||
+      (folder.root === '' && base.root === (files[0]?.root ?? 'file://'));
+    if (!mayShareRoot) continue;
+    if (`${real.path}/`.startsWith(`${own.path}/`) && !isGlob)
+      throw overlap(urlOf(folder), `holds the input ${urlOf(base)}`);
+    if (!`${own.path}/`.startsWith(`${real.path}/`)) continue;
+    const inside = `${own.path}/part-00000.parquet`.slice(real.path.length + 1);
+    const glob = isGlob ? pattern.slice(base.path.length + 1) : undefined;
+    if (selector({ path: `${base.path}/`, glob })(inside))
+      throw overlap(urlOf(folder), `would become part of the input ${urlOf(base)}`);
+  }
+}
+
+export async function refuseTableOverlap(
+  cluster: Cluster,
+  table: string,
+  files: readonly Place[],
+  sources: readonly OpenSource[],
+): Promise<void> {
+  if (sources.some(({ relation }) => relation === table)) throw overlap(table, 'is an input');
+  await refuseSharedFiles(cluster, table, files, sources);
+}
+
+/** Spark spells a file one way, by whichever name, table or view it is reached. */
+async function refuseSharedFiles(
+  cluster: Cluster,
+  name: string,
+  files: readonly Place[],
+  sources: readonly OpenSource[],
+) {
+  if (files.length === 0) return;
+  const held = new Set(files.map(urlOf));
+  for (const { isTable, relation, scopes } of sources) {
+    const read = isTable
+      ? (await cluster.ask((session) => session.inputFiles({ table: relation }))).map(placeOfUri)
+      : scopes.flatMap((scope) => scope.files);
+    const shared = read.map(urlOf).find((file) => held.has(file));
+    if (shared) throw overlap(name, `holds the input ${shared}`);
+  }
+}
+
+/** Follows links, where this process shares the cluster's disk. */
+async function realPlace(place: Place): Promise<Place> {
+  return mayBeLocal(place) && place.path
+    ? { ...place, path: await realPathOf(place.path).catch(() => place.path) }
+    : place;
+}

@@ -1,0 +1,119 @@
+/** Makes Spark read the files of a source that the native engine would read. */
+import { JoinError } from '../../errors.js';
+import { formatOfName, isNote } from '../../storage/formats.js';
+import { mapConcurrently } from '../../storage/tasks.js';
+import type { FileInput } from '../engine.js';
+import type { Cluster } from './cluster.js';
+import { listFiles } from './files.js';
+import { escapeGlob, globOf, type Place, placeOf, urlOf } from './paths.js';
+import { parquetAt } from './sql/text.js';
+
+const WILDCARD = /[*?[{]/;
+
+/** One of a source's paths. */
+export interface Scope {
+  /** The file or folder itself, or the folder above a glob's first wildcard. */
+  base: Place;
+  isGlob: boolean;
+  /** In Hadoop's syntax, without the root. */
+  pattern: string;
+  files: Place[];
+}
+
+export async function findParquet(cluster: Cluster, input: FileInput): Promise<{ relation: string; scopes: Scope[] }> {
+  if (input.csv || (input.format ?? 'parquet') !== 'parquet')
+    throw onlyParquet('INVALID_OPTION', 'Leave out `format` and `csv`.');
+  const scopes = await mapConcurrently(input.paths, (path) => find(cluster, path));
+  const [{ base, pattern }] = scopes as [Scope];
+  if (scopes.some((scope) => scope.base.root !== base.root)) {
+    throw new JoinError('INVALID_SOURCE', "On Spark, a source's paths must be in one bucket or file system.");
+  }
+  const files = scopes.flatMap((scope) => scope.files.map(urlOf));
+  refuseRepeats(files);
+  // Otherwise Spark takes the columns of one file, and drops those that only others have.
+  const options = { mergeSchema: 'true', ...folderOptions(scopes), ...nameOptions(cluster, files, input) };
+  const patterns = scopes.length === 1 ? pattern : `/{${scopes.map((scope) => scope.pattern.slice(1)).join(',')}}`;
+  return { relation: parquetAt(urlOf({ root: base.root, path: patterns }), options), scopes };
+}
+
+/** A path that exists as it is spelled is never read as a glob. */
+async function find(cluster: Cluster, given: string): Promise<Scope> {
+  const place = placeOf(given, 'INVALID_SOURCE');
+  let scope = {
+    base: place,
+    isGlob: false,
+    pattern: escapeGlob(place.path),
+    files: await listFiles(cluster, globOf(place)),
+  };
+  if (!scope.files && WILDCARD.test(given)) {
+    if (given.includes('**'))
+      throw new JoinError('INVALID_SOURCE', `Spark's globs have no **. Name the folder instead of ${given}.`);
+    const base = { ...place, path: place.path.slice(0, place.path.lastIndexOf('/', place.path.search(WILDCARD))) };
+    scope = { base, isGlob: true, pattern: place.path, files: await listFiles(cluster, urlOf(place)) };
+  }
+  const { files } = scope;
+  if (!files?.length) {
+    const why = files ? 'holds no data files' : 'matches nothing that the cluster can see';
+    throw new JoinError('FILE_NOT_FOUND', `${urlOf(place)} ${why}. Check the path.`);
+  }
+  if (scope.isGlob || files[0]?.path !== place.path) await refuseLoggedTable(cluster, scope.base);
+  return { ...scope, files };
+}
+
+async function refuseLoggedTable(cluster: Cluster, folder: Place): Promise<void> {
+  const table = { ...folder, path: folder.path.replace(/(\/[^/=]+=[^/]*)+$/, '') };
+  if (!(await listFiles(cluster, `${globOf(table)}/{_delta_log,.hoodie,_spark_metadata}`))) return;
+  throw new JoinError(
+    'INVALID_SOURCE',
+    `${urlOf(table)} has a log, without which its files may hold rows that were removed or never committed. ` +
+      'Give it as { table }, by its name in the catalog.',
+  );
+}
+
+function refuseRepeats(files: readonly string[]): void {
+  const seen = new Set<string>();
+  for (const file of files) {
+    if (seen.has(file))
+      throw new JoinError('INVALID_SOURCE', `A source names ${file} twice, and Spark would read it once.`);
+    seen.add(file);
+  }
+}
+
+/** Left to itself, Spark skips a folder inside a source unless its name is `column=value`. */
+function folderOptions(scopes: readonly Scope[]): Record<string, string> {
+  const foldersOf = ({ base, files }: Scope) =>
+    files.flatMap(({ path }) =>
+      path
+        .slice(base.path.length + 1)
+        .split('/')
+        .slice(0, -1),
+    );
+  const folders = scopes.flatMap(foldersOf);
+  if (folders.length === 0) return {};
+  if (!folders.some((name) => name.includes('='))) return { recursiveFileLookup: 'true' };
+  const [{ base }] = scopes as [Scope];
+  if (folders.every((name) => name.includes('=')) && scopes.every((scope) => scope.base.path === base.path)) {
+    return scopes.some(({ isGlob }) => isGlob) ? { basePath: urlOf(base) } : {};
+  }
+  throw new JoinError(
+    'INVALID_SOURCE',
+    `Spark reads column=value folders only if they are all right below one folder, which those of ${urlOf(base)} are not.`,
+  );
+}
+
+function nameOptions(cluster: Cluster, files: readonly string[], { format }: FileInput): Record<string, string> {
+  const isSkipped = (file: string) => isNote(file.slice(file.lastIndexOf('/') + 1));
+  const other = format ? undefined : files.find((file) => (formatOfName(file) ?? 'parquet') !== 'parquet');
+  if (other) throw onlyParquet('INVALID_SOURCE', `Convert ${other}, or give it as { table }.`);
+  const notes = files.filter(isSkipped);
+  const data = files.filter((file) => !isSkipped(file));
+  if (notes.length === 0 || data.length === 0 || !data.every((file) => file.endsWith('.parquet'))) return {};
+  cluster.warnings.push(
+    `Skipped what is not data: ${notes[0]}${notes.length > 1 ? ` and ${notes.length - 1} more` : ''}.`,
+  );
+  return { pathGlobFilter: '*.parquet' };
+}
+
+function onlyParquet(code: 'INVALID_OPTION' | 'INVALID_SOURCE', advice: string): JoinError {
+  return new JoinError(code, `On Spark, a source's files must be Parquet. ${advice}`);
+}

@@ -1,0 +1,131 @@
+/**
+ * Counts the rows of every key. Each task first adds up its own rows, so a hot key costs no more than any other.
+ * A query answers several questions from one shuffle, in rows of `topic`, `figures`, and for a key its `id` and values.
+ */
+import type { How, Side } from '../../../native/contract.js';
+import { changes } from './keys.js';
+import { hasNull, idOf, SIDES, type SqlJoin, type SqlSide } from './sides.js';
+import { Query, where } from './text.js';
+import { widthOf } from './types.js';
+
+/** The rows whose text and lists are measured. */
+const SAMPLED_ROWS = 1000;
+const OFFSET_BYTES = 4;
+
+/** Which keys to list. `l` and `r` are a key's rows on each side, and `output` its rows in the result. */
+export interface Ranking {
+  topic: string;
+  /** By default, whole keys. */
+  keys?: readonly number[];
+  having?: string;
+  /** Only the keys with these ids. */
+  ids?: readonly string[];
+  by: string;
+  limit: number;
+}
+
+const OUTPUT_ROWS: Record<How, string> = {
+  inner: '0',
+  left: 'left_rows',
+  right: 'right_rows',
+  full: 'left_rows + right_rows',
+  semi: '0',
+  anti: 'left_rows',
+};
+
+export class CensusQuery {
+  readonly #query = new Query();
+  readonly #selects: string[] = [];
+  readonly #sides: readonly SqlSide[];
+  /** For each key, the columns that may hold its value: the key itself or, if that is converted, each side's own. */
+  readonly valueColumns: string[][];
+  readonly #keys: string[];
+
+  constructor(sides: readonly SqlSide[], { how, nullsEqual }: Pick<SqlJoin['spec'], 'how' | 'nullsEqual'>) {
+    this.#sides = sides;
+    this.#keys = (sides[0]?.keys ?? []).map((_, key) => `key${key}`);
+    this.valueColumns = this.#keys.map((name, key) =>
+      sides.some(({ keys }) => keys[key] && changes(keys[key].convert))
+        ? sides.map((side) => side.own(`value${key}`))
+        : [name],
+    );
+    const selects = sides.map((own) => {
+      const columns = own.keys.flatMap(({ name, column }, key) => [
+        `${name} AS key${key}`,
+        ...this.#ownValues([key]).map((value) => `${value === own.own(`value${key}`) ? column : 'NULL'} AS ${value}`),
+      ]);
+      return `SELECT ${columns.join(', ')}, ${own.side === 'left' ? 1 : 0} AS is_left FROM ${own.keyed(this.#query)}`;
+    });
+    const rows = this.#query.step('key_rows', selects.join(' UNION ALL '));
+    const sums = 'CAST(sum(is_left) AS DOUBLE) AS left_rows, CAST(sum(1 - is_left) AS DOUBLE) AS right_rows';
+    const counts = this.#query.step('counts', this.#grouped([...this.#keys.keys()], sums, rows));
+    // A filter on the keys alone would move below the shuffle, which the questions could then not share.
+    const live = (side: Side) => (nullsEqual ? `${side}_rows` : `IF(${hasNull(this.#keys)}, 0D, ${side}_rows)`);
+    const matchable = this.#query.step(
+      'matchable',
+      `SELECT *, ${live('left')} AS l, ${live('right')} AS r FROM ${counts}`,
+    );
+    const matched = { semi: 'l', anti: '0' }[how as string] ?? 'l * r';
+    this.#query.step(
+      'census',
+      `SELECT *, IF(l > 0 AND r > 0, ${matched}, ${OUTPUT_ROWS[how]}) AS output FROM ${matchable}`,
+    );
+  }
+
+  /** Figures that are worked out from the rows of `census`, one for each key. */
+  figures(topic: string, figures: readonly string[], rest = 'FROM census'): this {
+    const values = this.valueColumns.flat().map((column) => `NULL AS ${column}`);
+    this.#selects.push(`SELECT ${this.#head(topic, figures)}, NULL AS id, ${values.join(', ')} ${rest}`);
+    return this;
+  }
+
+  /** The mean bytes of a row's columns of varying width, in the side's first rows. */
+  varyingBytes(side: Side): this {
+    const own = this.#sides[SIDES.indexOf(side)] as SqlSide;
+    const lengths = own.read.flatMap((place) => {
+      const { type } = own.field(place);
+      if (widthOf(type) !== null) return [];
+      const value = type.kind === 'binary' ? own.column(place) : `CAST(${own.column(place)} AS STRING)`;
+      return `coalesce(octet_length(${value}), 0) + ${OFFSET_BYTES}D`;
+    });
+    if (lengths.length === 0) return this;
+    const sample = `(SELECT ${lengths.join(' + ')} AS bytes FROM ${own.view} LIMIT ${SAMPLED_ROWS})`;
+    return this.figures(`${side} bytes`, ['avg(bytes)'], `FROM ${sample}`);
+  }
+
+  /** Their figures are `l` and `r`. */
+  ranking({ topic, keys = [...this.#keys.keys()], having = 'l + r > 0', ids, by, limit }: Ranking): this {
+    const isWhole = keys.length === this.#keys.length;
+    const rows = isWhole
+      ? 'census'
+      : this.#query.step('partial', this.#grouped(keys, 'sum(l) AS l, sum(r) AS r', 'census'));
+    const id = idOf(keys.map((key) => `key${key}`));
+    const values = this.valueColumns.flatMap((columns, key) =>
+      columns.map((column) => (keys.includes(key) ? column : `NULL AS ${column}`)),
+    );
+    const filter = where(having, ids && `IF(l + r > 0, ${id}, NULL) IN (${ids.map((each) => `${each}L`).join(', ')})`);
+    this.#selects.push(
+      `(SELECT ${this.#head(topic, ['l', 'r'])}, ${id} AS id, ${values.join(', ')} FROM ${rows} ${filter} ` +
+        `ORDER BY ${by} DESC, id LIMIT ${limit})`,
+    );
+    return this;
+  }
+
+  text(): string {
+    return this.#query.text(...this.#selects);
+  }
+
+  #head(topic: string, figures: readonly string[]): string {
+    return `'${topic}' AS topic, array(${figures.map((figure) => `CAST(coalesce(${figure}, 0) AS DOUBLE)`).join(', ')}) AS figures`;
+  }
+
+  #ownValues(keys: readonly number[]): string[] {
+    return keys.flatMap((key) => this.valueColumns[key]?.filter((column) => column !== `key${key}`) ?? []);
+  }
+
+  #grouped(keys: readonly number[], sums: string, rows: string): string {
+    const names = keys.map((key) => `key${key}`);
+    const values = this.#ownValues(keys).map((value) => `first(${value}, TRUE) AS ${value}`);
+    return `SELECT ${[...names, ...values, sums].join(', ')} FROM ${rows} GROUP BY ${names.join(', ')}`;
+  }
+}
