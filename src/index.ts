@@ -1,4 +1,5 @@
 export { diagnoseSkew } from './api/diagnose-skew.js';
+export type { JoinOf } from './api/inference.js';
 export { join } from './api/join.js';
 export type {
   BucketOptions,
@@ -24,13 +25,13 @@ export { type ErrorCode, JoinError } from './errors.js';
 export type { Compression, CsvOptions, Format, How, Loads, Phase, Side } from './native/contract.js';
 export type {
   Alternative,
-  Figure,
   HotKey,
   Key,
   KeyOutput,
   KeyRows,
   KeyValue,
   Plan,
+  PlanFigure,
   Report,
   SideSize,
   Size,

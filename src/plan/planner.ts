@@ -5,7 +5,7 @@ import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tuning } from './fact
 import { findHotKeys } from './hot-keys.js';
 import { largestKeysOf, outputBytesOf } from './output.js';
 import { saltsOf } from './salts.js';
-import { type Figure, type Plan, type SideSize, STRATEGIES } from './types.js';
+import { type Plan, type PlanFigure, type SideSize, STRATEGIES } from './types.js';
 import { Workload } from './workload.js';
 
 interface Choice {
@@ -107,11 +107,11 @@ function sizeOf({ rows, bytes, nullKeys, isComplete }: SideProfile): SideSize {
   return { rows, bytes, nullKeys, isComplete };
 }
 
-function estimatedFigures(profile: JoinProfile, chosen: Candidate, isAudited: boolean): Figure[] {
+function estimatedFigures(profile: JoinProfile, chosen: Candidate, isAudited: boolean): PlanFigure[] {
   const { left, right, frequent } = profile;
   const isComplete = left.isComplete && right.isComplete;
   const areHotKeysExact = isComplete && chosen.hotKeys.every((key) => key.isExact);
-  const isExact: Record<Figure, boolean> = {
+  const isExact: Record<PlanFigure, boolean> = {
     'left.rows': left.isComplete,
     'left.bytes': left.isComplete && left.areBytesExact,
     'right.rows': right.isComplete,
@@ -122,5 +122,5 @@ function estimatedFigures(profile: JoinProfile, chosen: Candidate, isAudited: bo
     'output.bytes': false,
     largestKeys: isAudited || (isComplete && frequent.every((key) => key.isExact)),
   };
-  return (Object.keys(isExact) as Figure[]).filter((figure) => !isExact[figure]);
+  return (Object.keys(isExact) as PlanFigure[]).filter((figure) => !isExact[figure]);
 }

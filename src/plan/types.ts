@@ -59,7 +59,7 @@ export interface Alternative {
   skewFactor: number;
 }
 
-export type Figure =
+export type PlanFigure =
   | 'left.rows'
   | 'left.bytes'
   | 'right.rows'
@@ -97,7 +97,7 @@ export interface Plan {
   /** Every strategy, the chosen one included. */
   alternatives: Alternative[];
   /** The figures that are estimates. The others were counted. */
-  estimated: Figure[];
+  estimated: PlanFigure[];
   /** Only on Spark: statements that give the same rows in a job of your own. The last one is the query. */
   sql?: string[];
 }

@@ -1,6 +1,6 @@
 import type { Side } from '../../native/contract.js';
 import { keyNamesOf } from '../../plan/layout.js';
-import type { HotKey, Plan, Figure as PlanFigure } from '../../plan/types.js';
+import type { HotKey, Plan, PlanFigure } from '../../plan/types.js';
 import { formatBytes, formatCount, formatFactor, formatKey, formatNumber, formatShare, shareOf } from '../format.js';
 import { BAR_COLUMN, type Cell, type Figure, numberColumns, type Section, type Tone, type View } from '../view.js';
 
