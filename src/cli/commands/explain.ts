@@ -21,7 +21,8 @@ export function defineExplain(command: Command, signal: AbortSignal): void {
   addDisplayFlags(command, 'plan');
   const sql = new Option('--sql', 'with --engine, print only the SQL, for a job of your own');
   command.addOption(sql.conflicts(['json', 'html']).helpGroup('Display:'));
-  command.addHelpText('after', EXAMPLES).action(async (flags: { sql?: boolean }) => {
+  command.addHelpText('after', EXAMPLES).action(async () => {
+    const flags = command.opts<{ sql?: boolean }>();
     const { left, right, options } = joinRequestOf(command);
     const engine = await engineOf(command);
     if (flags.sql && !engine) throw new JoinError('INVALID_OPTION', '--sql needs --engine.');

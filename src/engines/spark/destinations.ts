@@ -9,7 +9,7 @@ import { formatOfName } from '../../storage/formats.js';
 import { type Destination, isTable, type WriteSettings } from '../engine.js';
 import { type Cluster, ifFound } from './cluster.js';
 import type { RunOptions, WriteTarget } from './connect/index.js';
-import { listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from './files.js';
+import { findLoggedTable, listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from './files.js';
 import { rowsOf } from './measure.js';
 import { refuseFolderOverlap, refuseTableOverlap } from './overlap.js';
 import { globOf, type Place, placeOf, placeOfUri, urlOf } from './paths.js';
@@ -123,18 +123,7 @@ async function folderOutlet(cluster: Cluster, destination: unknown, sources: rea
     throw new JoinError('INVALID_OPTION', 'Spark cannot write to the top of a bucket or a disk. Name a folder in it.');
   const visible = await listFiles(cluster, globOf(folder));
   await refuseFolderOverlap(cluster, folder, visible ?? [], sources);
-  // Overwriting removes the whole folder, which must therefore hold nothing but an earlier output.
-  const hidden = (visible && (await listFiles(cluster, `${globOf(folder)}/[_.]*`))) ?? [];
-  const foreign = [...(visible ?? []), ...hidden].find(({ path }) => {
-    const inside = path.slice(folder.path.length);
-    return !PART.test(inside) && !inside.startsWith('/_temporary/');
-  });
-  if (foreign) {
-    throw new JoinError(
-      'DESTINATION_EXISTS',
-      `${urlOf(foreign)} is no part of an earlier output. Move it, or write somewhere else.`,
-    );
-  }
+  await refuseForeignFiles(cluster, folder, visible);
 
   const storeAt = (place: Place): Store => ({
     name: `${urlOf(place)}/`,
@@ -156,6 +145,28 @@ async function folderOutlet(cluster: Cluster, destination: unknown, sources: rea
     remove: (options) => removeFolder(cluster, folder, options),
     tidy: visible ? undefined : () => removeIfEmpty(folder),
   };
+}
+
+/** Overwriting removes the whole folder, which must therefore hold nothing but an earlier output. */
+async function refuseForeignFiles(cluster: Cluster, folder: Place, visible: Place[] | null): Promise<void> {
+  const table = await findLoggedTable(cluster, folder);
+  if (table) {
+    throw new JoinError(
+      'DESTINATION_EXISTS',
+      `${urlOf(table)} is a table with a log, which writing there would destroy. Write to another folder.`,
+    );
+  }
+  const hidden = (visible && (await listFiles(cluster, `${globOf(folder)}/[_.]*`))) ?? [];
+  const foreign = [...(visible ?? []), ...hidden].find(({ path }) => {
+    const inside = path.slice(folder.path.length);
+    return !PART.test(inside) && !inside.startsWith('/_temporary/');
+  });
+  if (foreign) {
+    throw new JoinError(
+      'DESTINATION_EXISTS',
+      `${urlOf(foreign)} is no part of an earlier output. Move it, or write somewhere else.`,
+    );
+  }
 }
 
 async function tableOutlet(cluster: Cluster, table: string, sources: readonly OpenSource[]): Promise<Outlet> {

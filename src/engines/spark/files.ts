@@ -3,13 +3,19 @@ import { randomBytes } from 'node:crypto';
 import { rmdir } from 'node:fs/promises';
 import { type Cluster, ifFound } from './cluster.js';
 import type { RunOptions } from './connect/index.js';
-import { below, mayBeLocal, type Place, placeOfUri, urlOf } from './paths.js';
+import { below, globOf, mayBeLocal, type Place, placeOfUri, urlOf } from './paths.js';
 
 /** The files that a glob matches or holds, less those with hidden names below it. Null if it matches nothing. */
 export async function listFiles(cluster: Cluster, glob: string): Promise<Place[] | null> {
   const relation = { format: 'binaryFile', paths: [glob], options: { recursiveFileLookup: 'true' } };
   const uris = await ifFound(cluster.ask((session) => session.inputFiles(relation)));
   return uris?.map(placeOfUri) ?? null;
+}
+
+/** The Delta Lake table, Hudi table or stream's output that `folder` is, or is a `column=value` partition of. */
+export async function findLoggedTable(cluster: Cluster, folder: Place): Promise<Place | null> {
+  const table = { ...folder, path: folder.path.replace(/(\/[^/=]+=[^/]*)+$/, '') };
+  return (await listFiles(cluster, `${globOf(table)}/{_delta_log,.hoodie,_spark_metadata}`)) && table;
 }
 
 /** Spark empties a folder to overwrite it, and writes no file for a partitioned table without rows. */

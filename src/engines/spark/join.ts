@@ -18,7 +18,7 @@ import { JoinQuery } from './sql/join.js';
 import { type LoadRow, loadsQuery } from './sql/loads.js';
 import { INEXACT_KEY } from './sql/numbers.js';
 import { Routing } from './sql/routing.js';
-import { PARTITIONS, scriptOf } from './sql/script.js';
+import { scriptOf, settingsFor } from './sql/script.js';
 import { bindSides, SIDES, type SqlJoin } from './sql/sides.js';
 import { widthOf } from './sql/types.js';
 
@@ -160,7 +160,7 @@ class SparkJoin implements OpenJoin {
     const { plan, batches } = decision;
     const routing = new Routing(this.#binding.join, decision);
     const tally = await this.#tally(routing);
-    await cluster.ask((session) => session.configure({ [PARTITIONS]: String(plan.partitions) }));
+    await cluster.ask((session) => session.configure(settingsFor(plan)));
     const sql =
       batches.length > 0
         ? await persistBatches(cluster, routing, batches).catch(explainFailure)

@@ -4,7 +4,7 @@ import { formatOfName, isNote } from '../../storage/formats.js';
 import { mapConcurrently } from '../../storage/tasks.js';
 import type { FileInput } from '../engine.js';
 import type { Cluster } from './cluster.js';
-import { listFiles } from './files.js';
+import { findLoggedTable, listFiles } from './files.js';
 import { escapeGlob, globOf, type Place, placeOf, urlOf } from './paths.js';
 import { parquetAt } from './sql/text.js';
 
@@ -61,8 +61,8 @@ async function find(cluster: Cluster, given: string): Promise<Scope> {
 }
 
 async function refuseLoggedTable(cluster: Cluster, folder: Place): Promise<void> {
-  const table = { ...folder, path: folder.path.replace(/(\/[^/=]+=[^/]*)+$/, '') };
-  if (!(await listFiles(cluster, `${globOf(table)}/{_delta_log,.hoodie,_spark_metadata}`))) return;
+  const table = await findLoggedTable(cluster, folder);
+  if (!table) return;
   throw new JoinError(
     'INVALID_SOURCE',
     `${urlOf(table)} has a log, without which its files may hold rows that were removed or never committed. ` +

@@ -31,7 +31,7 @@ export class Routing {
       firstTile += key.salts;
     }
     this.hasTiles = this.hotKeys.length > 0 && plan.shared === null;
-    this.#salts = this.hasTiles ? placeTiles(this.hotKeys, plan.partitions).flat().join(', ') : '';
+    this.#salts = this.hasTiles ? placeTiles(this.hotKeys, plan.partitions).flat().join(',') : '';
   }
 
   /** For `<=>`, Spark would shuffle by keys of its own making, whose loads could not be counted. */
@@ -113,8 +113,10 @@ export class Routing {
       `  first_tile + ${leftStripe} * right_stripes + ${rightStripe} AS ${tile}`,
       `FROM ${copied}`,
     );
+    // Spark takes seconds over thousands of literals, and no time over one text.
+    const salts = `CAST(split('${this.#salts}', ',') AS ARRAY<INT>)`;
     // In ANSI mode, Spark takes `array[tile]` to be never null, and so drops the fallback.
-    const salted = `SELECT *, coalesce(get(array(${this.#salts}), ${tile}), ${this.keyHash(side)}) AS ${salt} FROM ${tiles}`;
+    const salted = `SELECT *, coalesce(get(${salts}, ${tile}), ${this.keyHash(side)}) AS ${salt} FROM ${tiles}`;
     return query.step(`${rows}_salted`, salted);
   }
 

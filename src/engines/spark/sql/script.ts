@@ -1,4 +1,5 @@
 /** The session settings that a plan's SQL counts on, and the SQL as people can take it away. */
+import type { Plan } from '../../../plan/types.js';
 import type { SparkType } from '../connect/index.js';
 import { JoinQuery } from './join.js';
 import type { Routing } from './routing.js';
@@ -19,6 +20,15 @@ export const FIXED_SETTINGS: Readonly<Record<string, string>> = {
   'spark.sql.parser.quotedRegexColumnNames': 'false',
   [NEEDS_ALL_KEYS]: 'false',
 };
+
+/** Left to itself, Spark would partition by a table's buckets, or by a count of its own. */
+export function settingsFor({ partitions, strategy }: Plan): Record<string, string> {
+  return {
+    [PARTITIONS]: String(partitions),
+    'spark.sql.adaptive.coalescePartitions.initialPartitionNum': String(partitions),
+    'spark.sql.sources.bucketing.enabled': String(strategy === 'bucketed'),
+  };
+}
 
 /** The settings outlast the query in someone's own session, so it has only those that it needs. */
 export function scriptOf(routing: Routing): string[] {

@@ -48,7 +48,7 @@ export class SqlSide {
     others: number[] = [],
   ) {
     this.prefix = side.charAt(0);
-    this.view = `${side}_source`;
+    this.view = `saltjoin_${side}`;
     this.keys = keys.map(([place, convert], key) => {
       const column = this.column(place);
       return { field: this.field(place), column, name: changes(convert) ? this.own(`key${key}`) : column, convert };
