@@ -31,7 +31,7 @@ fn kernels(criterion: &mut Criterion) {
             let shuffle = Shuffle::new(&context, &schema, LANES);
             let mut sorter = shuffle.sorter();
             for chunk in &probe {
-                let lanes = keys_of(chunk).hashes.iter().map(|&hash| partition_of(hash, 1, LANES) as u32).collect();
+                let lanes = keys_of(chunk).hashes().iter().map(|&hash| partition_of(hash, 1, LANES) as u32).collect();
                 sorter.push(chunk.clone(), lanes).unwrap();
             }
             shuffle.finish(vec![sorter]).unwrap()

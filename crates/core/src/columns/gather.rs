@@ -10,10 +10,10 @@ use arrow_data::{ArrayData, ArrayDataBuilder};
 use arrow_schema::{ArrowError, DataType};
 use arrow_select::{interleave::interleave, take::take};
 
-use super::{NO_ROW, RowId, split_id, to_plain};
+use super::{NO_ROW, RowId, bits_where, split_id, to_plain};
 use crate::{
     Result,
-    runtime::{PREFETCH_DISTANCE, prefetch},
+    runtime::{PREFETCH_DISTANCE, fold_vectorized, prefetch},
 };
 
 /// One column of [`super::Rows`], laid out for random access.
@@ -64,7 +64,6 @@ impl Column {
     }
 
     pub fn gather(&self, ids: &[RowId]) -> Result<ArrayRef> {
-        let has_gaps = ids.iter().fold(false, |found, &id| found | (id == NO_ROW));
         let builder = ArrayDataBuilder::new(self.data_type.clone()).len(ids.len());
         let builder = match &self.values {
             Values::Fixed { chunks, dictionary } => {
@@ -75,16 +74,17 @@ impl Column {
             }
             Values::Bytes(chunks) => builder.buffers(gather_bytes(chunks, ids)?),
             Values::LargeBytes(chunks) => builder.buffers(gather_bytes(chunks, ids)?),
-            Values::Other(arrays) => return gather_other(arrays, ids, has_gaps),
+            Values::Other(arrays) => return gather_other(arrays, ids),
         };
         let validity = if self.nulls.is_empty() {
-            has_gaps.then(|| presence(ids))
+            gaps(ids)
         } else {
-            Some(gather_bits(ids, |chunk, row| self.nulls[chunk].as_ref().is_none_or(|nulls| nulls.is_valid(row))))
+            let is_valid = |chunk: usize, row| self.nulls[chunk].as_ref().is_none_or(|nulls| nulls.is_valid(row));
+            Some(NullBuffer::new(gather_bits(ids, is_valid)))
         };
         // SAFETY: every buffer holds one entry an id, in the layout of `data_type`. Each value was
         // copied whole from a valid array of that type, or is zero or empty and marked null.
-        Ok(make_array(unsafe { builder.nulls(validity.map(NullBuffer::new)).build_unchecked() }))
+        Ok(make_array(unsafe { builder.nulls(validity).build_unchecked() }))
     }
 }
 
@@ -98,16 +98,9 @@ fn shared_dictionary(arrays: &[ArrayRef]) -> Option<ArrayData> {
     arrays.iter().all(is_same).then_some(first)
 }
 
-pub(super) fn presence(ids: &[RowId]) -> BooleanBuffer {
-    let words = ids.chunks(64).map(|ids| {
-        let mut flags = [0u8; 64];
-        flags.iter_mut().zip(ids).for_each(|(flag, &id)| *flag = u8::from(id != NO_ROW));
-        // The multiplication moves eight one-byte flags into the top byte.
-        let pack = |eight: &[u8; 8]| (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
-        let eights = flags.as_chunks::<8>().0;
-        u64::from_ne_bytes(std::array::from_fn(|index| pack(&eights[index])))
-    });
-    BooleanBuffer::new(Buffer::from_vec(words.collect::<Vec<_>>()), 0, ids.len())
+/// Marks the rows that stand for [`NO_ROW`] as null, if there are any.
+pub(super) fn gaps(ids: &[RowId]) -> Option<NullBuffer> {
+    (fold_vectorized(ids, 0, RowId::max) == NO_ROW).then(|| NullBuffer::new(bits_where(ids, |id| id != NO_ROW)))
 }
 
 fn gather_bits(ids: &[RowId], bit: impl Fn(usize, usize) -> bool) -> BooleanBuffer {
@@ -129,14 +122,44 @@ fn locate<T>(chunks: &[&[T]], id: RowId, span: usize) -> *const T {
     chunks[chunk.min(chunks.len() - 1)][row..row + span].as_ptr()
 }
 
-/// Runs `visit` on each id's entry, with the entries further on already being fetched.
+/// Ids are looked at this many at a time, to see whether they all lie in one chunk.
+const BLOCK_ROWS: usize = 512;
+
+/// Runs `visit` on each id's entry, in order.
 #[inline(always)]
 fn for_each_entry<T>(chunks: &[&[T]], ids: &[RowId], span: usize, mut visit: impl FnMut(usize, *const T)) {
-    if let [only, absent] = chunks {
+    let mut done = 0;
+    for (start, block) in (0..).step_by(BLOCK_ROWS).zip(ids.chunks(BLOCK_ROWS)) {
+        let (least, most) = fold_vectorized(block, (NO_ROW, 0), |(least, most), id| (least.min(id), most.max(id)));
+        let (chunk, last_row) = split_id(most);
+        if most == NO_ROW || split_id(least).0 != chunk {
+            continue;
+        }
+        for_each_scattered(chunks, &ids[..start], done, span, &mut visit);
         // One chunk is small, and is mostly read in order.
-        let entry =
-            |id: RowId| if id == NO_ROW { absent[..span].as_ptr() } else { only[id as usize..][..span].as_ptr() };
-        return ids.iter().enumerate().for_each(|(index, &id)| visit(index, entry(id)));
+        let entries = chunks[chunk][..last_row + span].as_ptr();
+        if least == most {
+            (start..start + block.len()).for_each(|index| visit(index, entries.wrapping_add(last_row)));
+        } else {
+            (start..).zip(block).for_each(|(index, &id)| visit(index, entries.wrapping_add(split_id(id).1)));
+        }
+        done = start + block.len();
+    }
+    for_each_scattered(chunks, ids, done, span, &mut visit);
+}
+
+/// Visits the ids from `start` on, with the entries further on already being fetched.
+#[inline(always)]
+fn for_each_scattered<T>(
+    chunks: &[&[T]],
+    ids: &[RowId],
+    start: usize,
+    span: usize,
+    visit: &mut impl FnMut(usize, *const T),
+) {
+    let ids = &ids[start..];
+    if ids.is_empty() {
+        return;
     }
     let mut ahead = [std::ptr::null(); PREFETCH_DISTANCE];
     for (slot, &id) in ahead.iter_mut().zip(ids) {
@@ -147,9 +170,9 @@ fn for_each_entry<T>(chunks: &[&[T]], ids: &[RowId], span: usize, mut visit: imp
     for (index, &later) in ids[ids.len() - steady..].iter().enumerate() {
         let later = locate(chunks, later, span);
         prefetch(later);
-        visit(index, std::mem::replace(&mut ahead[index % PREFETCH_DISTANCE], later));
+        visit(start + index, std::mem::replace(&mut ahead[index % PREFETCH_DISTANCE], later));
     }
-    (steady..ids.len()).for_each(|index| visit(index, ahead[index % PREFETCH_DISTANCE]));
+    (steady..ids.len()).for_each(|index| visit(start + index, ahead[index % PREFETCH_DISTANCE]));
 }
 
 trait GatherFixed: Send + Sync {
@@ -187,7 +210,7 @@ impl<T: ArrowNativeType> GatherFixed for Vec<ScalarBuffer<T>> {
         let chunks: Vec<&[T]> = self.iter().map(AsRef::as_ref).chain([&absent[..]]).collect();
         let mut values = Vec::<T>::with_capacity(ids.len());
         let out = values.as_mut_ptr();
-        // SAFETY: `locate` checked that `entry` is inside a chunk, and `index` is below the capacity.
+        // SAFETY: `for_each_entry` checked that `entry` is inside a chunk, and `index` is below the capacity.
         for_each_entry(&chunks, ids, 1, |index, entry| unsafe { out.add(index).write(*entry) });
         // SAFETY: each index was visited.
         unsafe { values.set_len(ids.len()) };
@@ -220,7 +243,7 @@ fn gather_bytes<O: OffsetSizeTrait>(chunks: &[(ScalarBuffer<O>, Buffer)], ids: &
         2,
         #[inline(always)]
         |index, entry| {
-            // SAFETY: `locate` checked that two offsets lie at `entry`.
+            // SAFETY: `for_each_entry` checked that two offsets lie at `entry`.
             let (start, end) = unsafe { ((*entry).as_usize(), (*entry.add(1)).as_usize()) };
             let chunk = bytes[split_id(ids[index]).0.min(chunks.len())];
             let value = &chunk[start..end];
@@ -268,12 +291,12 @@ fn gather_bytes<O: OffsetSizeTrait>(chunks: &[(ScalarBuffer<O>, Buffer)], ids: &
     Ok(vec![Buffer::from_vec(ends), Buffer::from_vec(values)])
 }
 
-fn gather_other(arrays: &[ArrayRef], ids: &[RowId], has_gaps: bool) -> Result<ArrayRef> {
+fn gather_other(arrays: &[ArrayRef], ids: &[RowId]) -> Result<ArrayRef> {
     let data_type = arrays[0].data_type();
     if data_type == &DataType::Null {
         return Ok(Arc::new(NullArray::new(ids.len())));
     }
-    if let ([only], false) = (arrays, has_gaps) {
+    if let ([only], false) = (arrays, ids.contains(&NO_ROW)) {
         return Ok(take(only, &UInt32Array::from(ids.to_vec()), None)?);
     }
     let plain = arrays.iter().map(to_plain).collect::<Result<Vec<_>>>()?;

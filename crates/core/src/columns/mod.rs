@@ -2,14 +2,18 @@
 
 mod chunk;
 mod gather;
+mod nested;
 mod packed;
 mod plain;
 mod rows;
+mod select;
 mod weigh;
 
 pub use chunk::Chunk;
 pub(crate) use chunk::{chunk_load, coalesce};
+pub use nested::{child_types, with_fields, with_type};
 pub(crate) use plain::checked_cast;
-pub use plain::{plain_type, retype, to_plain, unordered};
-pub use rows::{CHUNK_ROWS, MOST_CHUNKS, NO_ROW, Picked, RowId, Rows, row_id, rows_where, split_id};
+pub use plain::{own_rows, plain_type, relabel, retype, to_plain, unordered};
+pub use rows::{CHUNK_ROWS, MOST_CHUNKS, NO_ROW, Picked, RowId, Rows, row_id, split_id};
+pub use select::{bits_where, rows_of, rows_where};
 pub use weigh::{Weights, fixed_width, logical_bytes, null_width};

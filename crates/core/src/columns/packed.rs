@@ -1,19 +1,27 @@
 //! A row-major copy of some columns. Gathering a row from it costs one trip to memory, where the
 //! columns themselves cost one each, and text two.
 
+use std::mem::MaybeUninit;
+
 use arrow_array::{Array, ArrayRef, cast::AsArray, make_array};
 use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, MutableBuffer, NullBuffer};
 use arrow_data::ArrayDataBuilder;
 use arrow_schema::{ArrowError, DataType};
 
-use super::{Chunk, NO_ROW, RowId, gather::presence, split_id};
-use crate::{Context, Result, runtime::prefetch};
+use super::{Chunk, RowId, gather::gaps, split_id};
+use crate::{
+    Context, Result,
+    runtime::{map_vectorized, prefetch},
+};
 
 const CACHE_LINE: usize = 64;
 /// Text is copied in one block of this size or half of it, whatever its length.
 const TEXT_BLOCK: usize = 32;
 /// Rows are fetched this many at a time, while the ones before them are copied out.
 const TILE_ROWS: usize = 32;
+const TILES_AHEAD: usize = 2;
+/// This many places stay in the first-level cache.
+const PLACES_AT_ONCE: usize = 2048;
 
 #[derive(Clone, Copy)]
 enum Shape {
@@ -39,7 +47,11 @@ struct Member {
 /// Which columns are packed, and where in a record.
 pub struct Layout {
     members: Vec<Member>,
-    pub stride: usize,
+    stride: usize,
+    /// Each chunk starts this many records after the one before it, so that a row's place is a product.
+    chunk_records: usize,
+    /// The record of zeros for [`super::NO_ROW`], which comes last.
+    absent: usize,
 }
 
 fn text_offsets(array: &dyn Array) -> (&[i32], &[u8]) {
@@ -67,7 +79,7 @@ fn shape_of<'a>(arrays: impl Iterator<Item = &'a ArrayRef> + Clone, data_type: &
 }
 
 impl Layout {
-    /// `None` when packing these columns would save no trips.
+    /// `None` when packing these columns would save no trips, or the chunks are so uneven that most records would be empty.
     pub fn of(chunks: &[Chunk], columns: &[usize]) -> Option<Self> {
         let (mut members, mut end, mut trips) = (Vec::new(), 0, 0);
         for &column in columns {
@@ -85,15 +97,24 @@ impl Layout {
         }
         // A short record is padded so that it never spans two cache lines.
         let stride = if end < CACHE_LINE { end.next_power_of_two() } else { end.next_multiple_of(8) };
-        (trips > 1).then_some(Self { members, stride })
+        let rows = || chunks.iter().map(|chunk| chunk.rows);
+        let chunk_records = rows().max()?.max(1);
+        let absent = (chunks.len() - 1) * chunk_records + rows().next_back()?;
+        (trips > 1 && absent <= 2 * rows().sum::<usize>()).then_some(Self { members, stride, chunk_records, absent })
     }
 
-    fn pack(&self, chunk: &Chunk) -> Buffer {
-        let mut buffer = MutableBuffer::from_len_zeroed(chunk.rows * self.stride + TEXT_BLOCK);
+    pub fn bytes(&self) -> usize {
+        (self.absent + 1) * self.stride + TEXT_BLOCK
+    }
+
+    /// Fills all of `room`, which starts with the chunk's records.
+    fn pack(&self, chunk: &Chunk, room: &mut [MaybeUninit<u8>]) {
+        let (room, spare) = room.split_at_mut(chunk.rows * self.stride);
+        zeroed(spare);
         // A few records at a time, so that they stay in cache from one column to the next.
         let step = ((32 << 10) / self.stride).max(16);
         let arrays: Vec<_> = self.members.iter().map(|member| chunk.columns[member.column].to_data()).collect();
-        for (tile, records) in buffer[..chunk.rows * self.stride].chunks_mut(step * self.stride).enumerate() {
+        for (tile, records) in room.chunks_mut(step * self.stride).map(zeroed).enumerate() {
             for (member, data) in self.members.iter().zip(&arrays) {
                 let records = records.chunks_exact_mut(self.stride).zip(tile * step..);
                 let stored = |width: usize| &data.buffers()[0][data.offset() * width..];
@@ -121,8 +142,13 @@ impl Layout {
                 }
             }
         }
-        buffer.into()
     }
+}
+
+fn zeroed(room: &mut [MaybeUninit<u8>]) -> &mut [u8] {
+    room.fill(MaybeUninit::new(0));
+    // SAFETY: every byte was just written.
+    unsafe { std::slice::from_raw_parts_mut(room.as_mut_ptr().cast(), room.len()) }
 }
 
 fn copy_in<'a, const WIDTH: usize>(records: impl Iterator<Item = (&'a mut [u8], usize)>, values: &[u8]) {
@@ -132,9 +158,8 @@ fn copy_in<'a, const WIDTH: usize>(records: impl Iterator<Item = (&'a mut [u8], 
 
 pub(super) struct Packed {
     layout: Layout,
-    /// Each chunk's records and their number, and last a record of zeros for [`NO_ROW`]. Every
-    /// buffer has [`TEXT_BLOCK`] spare bytes at its end.
-    chunks: Vec<(Buffer, usize)>,
+    /// Ends in [`TEXT_BLOCK`] spare bytes.
+    records: Buffer,
 }
 
 /// One column on its way out.
@@ -146,25 +171,39 @@ struct Gathered {
 
 impl Packed {
     pub fn new(context: &Context, workers: usize, layout: Layout, chunks: &[Chunk]) -> Result<Self> {
-        let mut chunks = context.map(workers, chunks, |chunk| Ok((layout.pack(chunk), chunk.rows)))?;
-        chunks.push((MutableBuffer::from_len_zeroed(layout.stride + TEXT_BLOCK).into(), 1));
-        Ok(Self { layout, chunks })
+        let mut records = MutableBuffer::with_capacity(layout.bytes());
+        // SAFETY: this is the buffer's own capacity, which nothing else refers to.
+        let room = unsafe { std::slice::from_raw_parts_mut(records.as_mut_ptr().cast(), layout.bytes()) };
+        let chunk_bytes = layout.chunk_records * layout.stride;
+        let (others, last) = room.split_at_mut((chunks.len() - 1) * chunk_bytes);
+        context.map(workers, chunks.iter().zip(others.chunks_mut(chunk_bytes).chain([last])), |(chunk, room)| {
+            layout.pack(chunk, room);
+            Ok(())
+        })?;
+        // SAFETY: the chunks' rooms cover the buffer, and each was filled.
+        unsafe { records.set_len(layout.bytes()) };
+        Ok(Self { layout, records: records.into() })
     }
 
-    /// Fills `records` with the places of the rows `ids`, and starts fetching them.
-    #[inline(always)]
-    fn fetch(&self, ids: &[RowId], records: &mut [*const u8; TILE_ROWS]) {
-        let (stride, chunks) = (self.layout.stride, &self.chunks[..]);
-        for (record, &id) in records.iter_mut().zip(ids) {
+    /// Any id leads to some record.
+    fn places(&self, ids: &[RowId]) -> Vec<*const u8> {
+        let Layout { stride, chunk_records, absent, .. } = self.layout;
+        // Each fits 32 bits as an id does, and every CPU multiplies those in vectors.
+        let (start, [stride, chunk_records, absent]) =
+            (self.records.as_ptr(), [stride, chunk_records, absent].map(|n| n as u32));
+        map_vectorized(ids, |id| {
             let (chunk, row) = split_id(id);
-            let (buffer, rows) = &chunks[chunk.min(chunks.len() - 1)];
-            let row = std::hint::select_unpredictable(id == NO_ROW, 0, row);
-            assert!(row < *rows);
-            *record = buffer.as_ptr().wrapping_add(row * stride);
-            prefetch(*record);
-        }
+            let record = (chunk as u32 * chunk_records + row as u32).min(absent);
+            start.wrapping_add(record as usize * stride as usize)
+        })
+    }
+
+    #[inline(always)]
+    fn fetch(&self, records: &[*const u8]) {
+        let stride = self.layout.stride;
+        records.iter().for_each(|&record| prefetch(record));
         if stride > CACHE_LINE {
-            for record in &records[..ids.len()] {
+            for record in records {
                 (CACHE_LINE..stride)
                     .step_by(CACHE_LINE)
                     .chain([stride - 1])
@@ -180,18 +219,19 @@ impl Packed {
         }
         let members = &self.layout.members;
         let mut columns: Vec<_> = members.iter().map(|member| Gathered::new(member, ids.len())).collect();
-        let mut ring = [[std::ptr::null(); TILE_ROWS]; 3];
-        let tile_ids = |tile: usize| ids.chunks(TILE_ROWS).nth(tile).unwrap_or_default();
-        (0..2).for_each(|tile| self.fetch(tile_ids(tile), &mut ring[tile]));
-        for (tile, ids) in ids.chunks(TILE_ROWS).enumerate() {
-            self.fetch(tile_ids(tile + 2), &mut ring[(tile + 2) % 3]);
-            for (column, member) in columns.iter_mut().zip(members) {
-                // SAFETY: `fetch` checked that each of these is a record of this layout.
-                unsafe { column.extend(member, &ring[tile % 3][..ids.len()]) };
+        for ids in ids.chunks(PLACES_AT_ONCE) {
+            let places = self.places(ids);
+            let mut later = places.chunks(TILE_ROWS);
+            later.by_ref().take(TILES_AHEAD).for_each(|records| self.fetch(records));
+            for records in places.chunks(TILE_ROWS) {
+                self.fetch(later.next().unwrap_or_default());
+                for (column, member) in columns.iter_mut().zip(members) {
+                    // SAFETY: each place is a record of this layout.
+                    unsafe { column.extend(member, records) };
+                }
             }
         }
-        let has_gaps = ids.iter().fold(false, |found, &id| found | (id == NO_ROW));
-        let gaps = has_gaps.then(|| NullBuffer::new(presence(ids)));
+        let gaps = gaps(ids);
         let arrays = columns
             .into_iter()
             .zip(members)
@@ -290,7 +330,7 @@ mod tests {
     use super::*;
     use crate::{
         Budget,
-        columns::{Rows, row_id},
+        columns::{NO_ROW, Rows, row_id},
         keys::mix,
         runtime::Settings,
     };

@@ -5,47 +5,31 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, UInt32Array, cast::AsArray, make_array, new_null_array};
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::{ArrowError, DataType, Field, FieldRef};
+use arrow_schema::{ArrowError, DataType, Field};
 use arrow_select::take::take;
 
+use super::{child_types, with_fields, with_type};
 use crate::{Code, Error, Result};
-
-/// Changes the fields directly inside `data_type`.
-fn with_fields(data_type: &DataType, change: impl Fn(&Field) -> Field) -> DataType {
-    let change = |field: &FieldRef| Arc::new(change(field));
-    match data_type {
-        DataType::List(item) => DataType::List(change(item)),
-        DataType::LargeList(item) => DataType::LargeList(change(item)),
-        DataType::FixedSizeList(item, size) => DataType::FixedSizeList(change(item), *size),
-        DataType::Map(entries, sorted) => DataType::Map(change(entries), *sorted),
-        DataType::Struct(fields) => DataType::Struct(fields.iter().map(change).collect()),
-        DataType::Union(fields, mode) => {
-            DataType::Union(fields.iter().map(|(id, field)| (id, change(field))).collect(), *mode)
-        }
-        other => other.clone(),
-    }
-}
 
 pub fn plain_type(data_type: &DataType) -> DataType {
     match data_type {
         DataType::Dictionary(_, values) => plain_type(values),
         DataType::Utf8View => DataType::Utf8,
         DataType::BinaryView => DataType::Binary,
-        other => with_fields(other, |field| field.clone().with_data_type(plain_type(field.data_type()))),
+        other => with_fields(other, |field| with_type(field, plain_type(field.data_type()))),
     }
 }
 
 /// A dictionary that is made anew lists its values as they come, so it must not claim an order.
 pub fn unordered(field: &Field) -> Field {
-    field.clone().with_data_type(with_fields(field.data_type(), unordered)).with_dict_is_ordered(false)
+    let data_type = with_fields(field.data_type(), |inner| Arc::new(unordered(inner)));
+    field.clone().with_data_type(data_type).with_dict_is_ordered(false)
 }
 
 pub fn to_plain(array: &ArrayRef) -> Result<ArrayRef> {
     let plain = plain_type(array.data_type());
     if plain.is_nested() && &plain != array.data_type() {
-        // A slice of a list keeps all the items; only its own should be written out.
-        let own_rows = take(array, &UInt32Array::from_iter_values(0..array.len() as u32), None)?;
-        return retype(&own_rows, &plain);
+        return retype(&own_rows(array)?, &plain);
     }
     retype(array, &plain)
 }
@@ -78,18 +62,14 @@ pub fn retype(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
     }
 }
 
-fn child_types(data_type: &DataType) -> Vec<&DataType> {
-    match data_type {
-        DataType::List(item)
-        | DataType::LargeList(item)
-        | DataType::FixedSizeList(item, _)
-        | DataType::Map(item, _) => {
-            vec![item.data_type()]
-        }
-        DataType::Struct(fields) => fields.iter().map(|field| field.data_type()).collect(),
-        DataType::Union(fields, _) => fields.iter().map(|(_, field)| field.data_type()).collect(),
-        _ => Vec::new(),
-    }
+/// A slice of a list keeps all the items. This keeps only its own.
+pub fn own_rows(array: &ArrayRef) -> Result<ArrayRef> {
+    Ok(take(array, &UInt32Array::from_iter_values(0..array.len() as u32), None)?)
+}
+
+/// Reads the same bits as another primitive type of the same width.
+pub fn relabel(array: &dyn Array, target: &DataType) -> Result<ArrayRef> {
+    Ok(make_array(array.to_data().into_builder().data_type(target.clone()).build()?))
 }
 
 fn encode(values: &ArrayRef, code_type: &DataType, target: &DataType) -> Result<ArrayRef> {

@@ -29,18 +29,6 @@ pub fn split_id(id: RowId) -> (usize, usize) {
     (id as usize >> 16, id as usize & 0xffff)
 }
 
-/// The rows of one chunk whose entry passes `test`. Free of branches, since matches fall unpredictably.
-#[inline]
-pub fn rows_where<T: Copy>(entries: &[T], test: impl Fn(T) -> bool) -> Vec<RowId> {
-    let (mut rows, mut count) = (vec![0; entries.len()], 0);
-    for (row, &entry) in (0..).zip(entries) {
-        rows[count] = row;
-        count += usize::from(test(entry));
-    }
-    rows.truncate(count);
-    rows
-}
-
 /// Chunks whose rows can be copied out in any order. They are never concatenated, which would
 /// double their memory and could overflow 32-bit offsets.
 pub struct Rows {
@@ -102,8 +90,7 @@ impl Rows {
         columns: &[usize],
         reserve: impl FnOnce(usize) -> bool,
     ) -> Result<()> {
-        let rows: usize = self.chunks.iter().map(|chunk| chunk.rows).sum();
-        let layout = Layout::of(&self.chunks, columns).filter(|layout| reserve(rows * layout.stride));
+        let layout = Layout::of(&self.chunks, columns).filter(|layout| reserve(layout.bytes()));
         self.packed = layout.map(|layout| Packed::new(context, workers, layout, &self.chunks)).transpose()?;
         Ok(())
     }

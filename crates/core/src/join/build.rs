@@ -10,7 +10,7 @@ use arrow_array::new_empty_array;
 use super::{Operand, Run, Side, marks::Marks};
 use crate::{
     Result,
-    columns::{CHUNK_ROWS, Chunk, MOST_CHUNKS, NO_ROW, RowId, Rows, coalesce, split_id},
+    columns::{CHUNK_ROWS, Chunk, MOST_CHUNKS, NO_ROW, RowId, Rows, coalesce, rows_where, split_id},
     runtime::{Reservation, lock},
     source::{Morsel, Size},
     table::{Matches, Table, table_bytes},
@@ -18,6 +18,7 @@ use crate::{
 
 /// A probe side smaller than twice this, or than twice the build side, does not repay packing it.
 const LEAST_PACKED_ROWS: u64 = 64;
+const MARKED_AT_ONCE: usize = 2048;
 
 /// Rows gathered for a table, and the memory that they and the table will take.
 pub(super) struct Block {
@@ -136,39 +137,43 @@ impl Built {
 
     pub fn mark(&self, matches: &Matches) {
         let Some(marks) = &self.marks else { return };
-        let set = |id: RowId| {
+        let place = |id: RowId| {
             let (chunk, row) = split_id(id);
-            marks.set(self.starts[chunk] + row as u64)
+            self.starts[chunk] + row as u64
         };
         if matches.counts.is_none() {
-            return matches.firsts.iter().filter(|&&id| id != NO_ROW).for_each(|&id| _ = set(id));
+            for ids in matches.firsts.chunks(MARKED_AT_ONCE) {
+                // A hot key's row is likely to be the first, and its repeats are passed over without a branch.
+                let others =
+                    rows_where(ids, |id| id != NO_ROW && id != ids[0]).into_iter().map(|row| ids[row as usize]);
+                marks.set_all(others.chain((ids[0] != NO_ROW).then_some(ids[0])).map(place));
+            }
+            return;
         }
         for row in 0..matches.firsts.len() {
             // Whoever marks a key's first row marks the rest, so a hot key is walked once.
             if let [first, rest @ ..] = self.table.rows(matches, row)
-                && set(*first)
+                && marks.set(place(*first))
             {
-                rest.iter().for_each(|&id| _ = set(id));
+                marks.set_all(rest.iter().copied().map(place));
             }
         }
     }
 
     /// Once everything is probed: settles the build rows, or adds their marks to `shared`.
     pub fn finish(self, run: &Run, shared: Option<&Marks>, workers: usize) -> Result<()> {
+        let total = self.row_count();
         let Self { side, rows, table, positions, starts, marks, memory: _memory } = self;
         drop(table);
         let Some(marks) = marks else { return Ok(()) };
         if shared.is_none() && !run.emits_alone(side) {
-            let total: u64 = rows.chunks().iter().map(|chunk| chunk.rows as u64).sum();
             run.count(side, marks.count(), total - marks.count());
             return Ok(());
         }
         run.context.map(workers, rows.chunks().iter().enumerate(), |(index, chunk)| {
-            let is_matched = |row: usize| marks.is_set(starts[index] + row as u64);
-            let Some(shared) = shared else { return run.settle(side, chunk, None, is_matched) };
-            (0..chunk.rows)
-                .filter(|&row| is_matched(row))
-                .for_each(|row| _ = shared.set(positions[index] + row as u64));
+            let matched = marks.slice(starts[index], chunk.rows);
+            let Some(shared) = shared else { return run.settle(side, chunk, None, &matched) };
+            shared.add(positions[index], &matched);
             Ok(())
         })?;
         Ok(())

@@ -1,9 +1,9 @@
 //! Emits probe rows that have several matches. The work is cut by output rather than by input, so
 //! that idle workers can help with even a single row.
 
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::{Run, build::Built, output::Pick};
+use super::{Run, build::Built, cross::Cross, output::Pick};
 use crate::{
     Result,
     columns::{CHUNK_ROWS, NO_ROW, RowId, Rows},
@@ -12,8 +12,6 @@ use crate::{
 
 /// Keys with fewer build rows than this are not looked at for repeats among the probe rows.
 const LEAST_CROSSED_MATCHES: usize = 16;
-/// Fewer batches than this do not repay a copy of their own of a key's build rows.
-const LEAST_CROSSED_BATCHES: usize = 3;
 
 pub(super) struct Expansion<'a> {
     pub run: &'a Run<'a>,
@@ -34,29 +32,13 @@ impl Expansion<'_> {
             heavy.sort_by_key(|&row| matches.firsts[row as usize]);
             for group in heavy.chunk_by(|&a, &b| matches.firsts[a as usize] == matches.firsts[b as usize]) {
                 let partners = self.partners_of(group[0]);
-                if group.len() < LEAST_CROSSED_BATCHES {
-                    rows.extend(group);
-                    continue;
+                match Cross::new(self.run, self.built.side.other(), (self.own, group), (&self.built.rows, partners)) {
+                    Some(cross) => cross.emit(group, partners)?,
+                    None => rows.extend(group),
                 }
-                let batch_rows = self.batch_rows(group, partners);
-                let per_batch = (batch_rows / partners.len()).max(1);
-                let crossed = if group.len() >= LEAST_CROSSED_BATCHES * per_batch {
-                    group.len() / per_batch * per_batch
-                } else {
-                    0
-                };
-                self.cross(&group[..crossed], partners.chunks(batch_rows), per_batch)?;
-                rows.extend(&group[crossed..]);
             }
         }
         self.one_by_one(&rows)
-    }
-
-    /// How many pairs of these rows fit a batch.
-    fn batch_rows(&self, rows: &[RowId], partners: &[RowId]) -> usize {
-        let widest = |all: &Rows, ids: &[RowId]| ids.iter().map(|&id| all.weight(id)).max().unwrap_or(0);
-        let bytes = widest(self.own, rows) + widest(&self.built.rows, partners);
-        (self.run.context.chunk_bytes / bytes.max(2 * size_of::<RowId>())).clamp(1, CHUNK_ROWS)
     }
 
     fn partners_of(&self, row: RowId) -> &[RowId] {
@@ -64,27 +46,6 @@ impl Expansion<'_> {
             [] => &[NO_ROW],
             partners => partners,
         }
-    }
-
-    /// Probe rows of one key, `per_batch` at a time. Every batch has the same build rows, so those
-    /// are gathered once and shared.
-    fn cross(&self, rows: &[RowId], partners: std::slice::Chunks<RowId>, per_batch: usize) -> Result<()> {
-        let (context, side) = (self.run.context, self.built.side.other());
-        for partners in partners.filter(|_| !rows.is_empty()) {
-            let shared = Rows::new(vec![self.built.rows.gather_chunk(&partners.repeat(per_batch))?]);
-            let next = AtomicUsize::new(0);
-            context.on_workers(context.threads, || {
-                let mut ids = Vec::new();
-                while let Some(rows) = rows.chunks(per_batch).nth(next.fetch_add(1, Relaxed)) {
-                    context.check()?;
-                    ids.clear();
-                    rows.iter().for_each(|&row| ids.resize(ids.len() + partners.len(), row));
-                    self.run.output.emit(side, Pick::Ids(self.own, &ids), Pick::All(&shared), ids.len())?;
-                }
-                Ok(())
-            })?;
-        }
-        Ok(())
     }
 
     fn one_by_one(&self, kept: &[RowId]) -> Result<()> {

@@ -1,10 +1,11 @@
 //! Runs a [`Plan`].
 //!
 //! `routes` cuts the join into pairs of operands, with the help of `partition` and `tiles`. `pair`
-//! makes each pair fit in memory, `build`, `probe` and `expand` match its rows, and `output`
+//! makes each pair fit in memory, `build`, `probe`, `expand` and `cross` match its rows, and `output`
 //! assembles them. `splice` is a short cut from file to file.
 
 mod build;
+mod cross;
 mod expand;
 mod marks;
 mod output;

@@ -7,7 +7,7 @@ use arrow_buffer::{BooleanBuffer, NullBuffer};
 use super::{HotKey, Operand, Run, Side, build::Built};
 use crate::{
     Context, Result,
-    columns::{Chunk, rows_where},
+    columns::{Chunk, bits_where, rows_where},
     keys::{HashIndex, KeyEncoder, Keys, mix, partition_of},
     shuffle::{NO_LANE, Shuffle, most_lanes},
     source::{Morsel, Projected},
@@ -151,10 +151,11 @@ impl Run<'_> {
                     self.drop_hot_repeats(router, &morsel.chunk, &keys, &mut lanes)?;
                 }
                 if keys.null_count() > 0 {
-                    self.settle(side, &morsel.chunk, Some(&take_lane(&mut lanes, NULL_LANE)), |_| false)?;
+                    let matched = BooleanBuffer::new_unset(morsel.chunk.rows);
+                    self.settle(side, &morsel.chunk, Some(&take_lane(&mut lanes, NULL_LANE)), &matched)?;
                 }
                 if let Some((lane, built)) = pass.shortcut {
-                    let is_chosen = BooleanBuffer::collect_bool(lanes.len(), |row| lanes[row] == lane as u32);
+                    let is_chosen = bits_where(&lanes, |own| own == lane as u32);
                     keys.nulls = Some(NullBuffer::new(is_chosen));
                     self.probe(
                         built,
@@ -213,11 +214,12 @@ impl Run<'_> {
         let skew_keys = skew_keys
             .map(|encoder| encoder.encode(&morsel.chunk.project(&self.join.skew_columns(side)).columns))
             .transpose()?;
-        let skew_hashes = &skew_keys.as_ref().unwrap_or(keys).hashes;
+        let (hashes, skew_hashes) = (keys.hashes(), skew_keys.map(|keys| keys.hashes()));
+        let skew_hashes = skew_hashes.as_ref().unwrap_or(&hashes);
         let mut lanes = vec![NULL_LANE; morsel.chunk.rows];
         rows.skewed[partition_of(0, router.seed, router.partitions)] += keys.null_count() as u64;
         keys.for_each_valid(|row| {
-            let partition = partition_of(keys.hashes[row], router.seed, router.partitions);
+            let partition = partition_of(hashes[row], router.seed, router.partitions);
             if let Some(key) = router.hot.find(skew_hashes[row]) {
                 rows.skewed[partition] += 1;
                 lanes[row] = router.stripes[key][side].lane(router.seed, morsel.position + row as u64) as u32;

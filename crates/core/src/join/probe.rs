@@ -3,7 +3,7 @@
 use super::{Operand, Run, build::Built, expand::Expansion, marks::Marks, output::Pick, splice::Splicer};
 use crate::{
     Result,
-    columns::{Chunk, NO_ROW, RowId, Rows, rows_where},
+    columns::{Chunk, NO_ROW, RowId, Rows, bits_where, rows_of},
     source::Morsel,
     table::Matches,
 };
@@ -56,13 +56,13 @@ impl Run<'_> {
         marks: Option<&Marks>,
     ) -> Result<()> {
         let (side, chunk) = (built.side.other(), &morsel.chunk);
-        let is_matched = |row: usize| matches.firsts[row] != NO_ROW;
+        let are_matched = || bits_where(&matches.firsts, |first| first != NO_ROW);
         built.mark(&matches);
         if let Some(marks) = marks {
-            (0..chunk.rows).filter(|&row| is_matched(row)).for_each(|row| _ = marks.set(morsel.position + row as u64));
+            marks.add(morsel.position, &are_matched());
         }
         if !self.join.how.pairs_rows() {
-            return if marks.is_some() { Ok(()) } else { self.settle(side, chunk, chosen, is_matched) };
+            return if marks.is_some() { Ok(()) } else { self.settle(side, chunk, chosen, &are_matched()) };
         }
         let candidates = chosen.map_or(chunk.rows, <[_]>::len);
         let matched = matches.matched_rows();
@@ -73,11 +73,7 @@ impl Run<'_> {
             return Ok(());
         }
         let pads = marks.is_none() && self.join.how.keeps_unmatched(side);
-        let kept = if matched < candidates && !pads {
-            Some(rows_where(&matches.firsts, |first| first != NO_ROW))
-        } else {
-            None
-        };
+        let kept = (matched < candidates && !pads).then(|| rows_of(&are_matched()));
         self.emit_pairs(built, chunk, &matches, kept.as_deref().or(chosen))
     }
 

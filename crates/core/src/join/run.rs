@@ -5,6 +5,8 @@ use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
+use arrow_buffer::BooleanBuffer;
+
 use super::{
     How, Join, Side,
     marks::Marks,
@@ -12,7 +14,7 @@ use super::{
 };
 use crate::{
     Context, Result, Sink,
-    columns::{Chunk, RowId, Rows},
+    columns::{Chunk, RowId, Rows, rows_of},
     keys::Keys,
     source::{Projected, Size},
 };
@@ -87,30 +89,27 @@ impl<'a> Run<'a> {
 
     /// Counts the rows `chosen` (by default all), whose fate is final, and emits those that come out
     /// alone: the matched rows of a semi join, and otherwise the unmatched ones that are kept.
-    pub fn settle(
-        &self,
-        side: Side,
-        chunk: &Chunk,
-        chosen: Option<&[RowId]>,
-        is_matched: impl Fn(usize) -> bool,
-    ) -> Result<()> {
+    pub fn settle(&self, side: Side, chunk: &Chunk, chosen: Option<&[RowId]>, matched: &BooleanBuffer) -> Result<()> {
         if !self.tracks(side) {
             return Ok(());
         }
         let wants_matched = self.join.how == How::Semi;
         let total = chosen.map_or(chunk.rows, <[_]>::len);
-        let (mut wanted, mut count) = (vec![0; total], 0);
-        for index in 0..total {
-            wanted[count] = chosen.map_or(index as RowId, |chosen| chosen[index]);
-            count += usize::from(is_matched(wanted[count] as usize) == wants_matched);
-        }
+        let wanted = match chosen {
+            Some(chosen) => {
+                chosen.iter().copied().filter(|&row| matched.value(row as usize) == wants_matched).collect()
+            }
+            None if wants_matched => rows_of(matched),
+            None => rows_of(&!matched),
+        };
+        let count = wanted.len();
         let matched = if wants_matched { count } else { total - count };
         self.count(side, matched as u64, (total - matched) as u64);
         if !self.emits_alone(side) {
             return Ok(());
         }
         let rows = Rows::new(vec![chunk.clone()]);
-        let pick = if count == chunk.rows { Pick::All(&rows) } else { Pick::Ids(&rows, &wanted[..count]) };
+        let pick = if count == chunk.rows { Pick::All(&rows) } else { Pick::Ids(&rows, &wanted) };
         self.output.emit(side, pick, Pick::Absent, count)
     }
 
@@ -128,8 +127,10 @@ impl<'a> Run<'a> {
             workers,
             || (),
             |(), morsel| {
-                let is_matched = |row: usize| marks.is_some_and(|marks| marks.is_set(morsel.position + row as u64));
-                self.settle(side, &morsel.chunk, None, is_matched)
+                let rows = morsel.chunk.rows;
+                let matched =
+                    marks.map_or_else(|| BooleanBuffer::new_unset(rows), |marks| marks.slice(morsel.position, rows));
+                self.settle(side, &morsel.chunk, None, &matched)
             },
         )?;
         Ok(())

@@ -14,6 +14,24 @@ pub fn mix(a: u64, b: u64) -> u64 {
     fold(fold(a ^ PI[0], GOLDEN) ^ b ^ PI[1], PI[2])
 }
 
+/// One round of a key's hash. It has no 128-bit product, so that many keys are hashed at once in a vector.
+#[inline(always)]
+fn stir(bits: u64, factor: u64) -> u64 {
+    let product = bits.wrapping_mul(factor);
+    product ^ product >> 32
+}
+
+/// No two words have the same hash.
+#[inline(always)]
+pub(super) fn hash_word(word: u64) -> u64 {
+    stir(stir(word ^ word >> 32 ^ PI[0], GOLDEN), PI[2])
+}
+
+#[inline(always)]
+pub(super) fn hash_pair(low: u64, high: u64) -> u64 {
+    hash_word(stir(stir(low, PI[0]), GOLDEN) ^ high)
+}
+
 /// Remixes the hash, so that the keys of one partition still spread over a table, and over the
 /// partitions of another seed.
 #[inline(always)]
@@ -35,13 +53,31 @@ mod tests {
     fn patterned_keys_spread_evenly() {
         for shift in [0, 8, 32, 44] {
             assert!(skew((0..200_000).map(|n| mix(n << shift, 0)), 1) < 1.1);
-            assert!(skew((0..200_000).map(|n| mix(n << shift, n << shift)), 1) < 1.1);
+            assert!(skew((0..200_000).map(|n| hash_word(n << shift)), 1) < 1.1);
+            assert!(skew((0..200_000).map(|n| hash_pair(n << shift, n << shift)), 1) < 1.1);
+        }
+    }
+
+    /// A table takes its shard from the top of the high half, and its slot from the top of the low half.
+    #[test]
+    fn patterned_keys_fill_a_table_as_random_ones_do() {
+        let hashes: [fn(u64) -> u64; 4] =
+            [hash_word, |n| hash_pair(n, 7), |n| hash_pair(7, n), |n| hash_pair(n, n.swap_bytes())];
+        for (hash, step) in hashes.into_iter().flat_map(|hash| {
+            (0..49).map(|shift| 1 << shift).chain([1000, 86_400_000, (1 << 32) + 1]).map(move |step| (hash, step))
+        }) {
+            let mut is_taken = vec![false; 1 << 16];
+            (0..1 << 15).map(|n| hash(n * step)).for_each(|bits| {
+                is_taken[(bits >> 62 << 14 | u64::from(bits as u32 >> 18)) as usize] = true;
+            });
+            // Random keys would take 25,786 slots.
+            assert!(is_taken.iter().filter(|&&is_taken| is_taken).count() > 25_000, "steps of {step}");
         }
     }
 
     #[test]
     fn one_partition_spreads_again_under_another_seed() {
-        let together = (0..3_000_000).map(|n| mix(n, 0)).filter(|&hash| partition_of(hash, mix(42, 0), 64) == 5);
+        let together = (0..3_000_000).map(hash_word).filter(|&hash| partition_of(hash, mix(42, 0), 64) == 5);
         assert!(skew(together, mix(42, 1)) < 1.2);
     }
 }

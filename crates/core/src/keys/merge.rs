@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, LargeListArray, StructArray, cast::AsArray, make_array, types::Int64Type};
+use arrow_array::{Array, ArrayRef, LargeListArray, StructArray, cast::AsArray, types::Int64Type};
 use arrow_schema::{DataType, Field, TimeUnit};
 
 use super::{
@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Code, Error, Result,
-    columns::{checked_cast, plain_type, retype, to_plain},
+    columns::{checked_cast, plain_type, relabel, retype, to_plain},
 };
 
 /// A type for the values of two comparable key types. Where no type holds them all, as with 64-bit
@@ -151,10 +151,6 @@ pub fn parse_as(array: &ArrayRef, key_type: &DataType) -> Option<ArrayRef> {
 
 fn stored_type(temporal: &DataType) -> &'static DataType {
     if temporal.primitive_width() == Some(4) { &DataType::Int32 } else { &DataType::Int64 }
-}
-
-fn relabel(array: &ArrayRef, data_type: &DataType) -> Result<ArrayRef> {
-    Ok(make_array(array.to_data().into_builder().data_type(data_type.clone()).build()?))
 }
 
 fn same_values(a: &ArrayRef, b: &ArrayRef) -> Result<bool> {

@@ -4,6 +4,7 @@
 //! are normalised into it, and a [`KeyEncoder`] packs each row's values into [`Keys`].
 
 mod domain;
+mod dominant;
 mod exact;
 mod hash;
 mod index;
@@ -13,8 +14,9 @@ mod pack;
 mod word;
 
 pub use domain::Domain;
+pub use dominant::Dominant;
 pub use hash::{mix, partition_of};
 pub use index::HashIndex;
 pub use merge::{convert, merged_type, parse_as};
-pub use pack::{KeyEncoder, Keys, Words};
-pub use word::{Pair, Text, Word};
+pub use pack::{FIRST_BYTES, KeyEncoder, Keys, Words};
+pub use word::{Pair, Text, Word, hash_all};

@@ -16,6 +16,7 @@ use super::{
 use crate::{
     Code, Error, Result,
     columns::{checked_cast, to_plain},
+    runtime::map_vectorized,
 };
 
 pub(super) struct Normal {
@@ -211,9 +212,14 @@ fn stored<T: ArrowNativeType>(array: &dyn Array) -> ScalarBuffer<T> {
 #[inline(always)]
 fn map_integers(array: &dyn Array, width: usize, map: impl Fn(i128) -> u128) -> Values {
     macro_rules! stored_as {
-        ($native:ty) => {
-            fixed(width, stored::<$native>(array).iter().map(|&value| map(value.into())))
-        };
+        ($native:ty) => {{
+            let values = stored::<$native>(array);
+            if width > 8 {
+                return fixed(width, values.iter().map(|&value| map(value.into())));
+            }
+            let mask = u64::MAX >> (64 - 8 * width);
+            Values::Narrow { words: map_vectorized(&values, |value| map(value.into()) as u64 & mask).into(), width }
+        }};
     }
     match (array.data_type().primitive_width(), array.data_type().is_unsigned_integer()) {
         (Some(1), false) => stored_as!(i8),

@@ -2,7 +2,7 @@ use arrow_array::{Array, ArrayRef};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 
 use super::{
-    Domain, Pair, Text, Word,
+    Domain, Pair, Text, hash_all,
     normalize::{ByteValues, Normal, Values},
     word::load_short,
 };
@@ -13,9 +13,10 @@ pub struct Keys {
     pub words: Words,
     /// The bytes of long keys.
     pub arena: Vec<u8>,
-    pub hashes: Vec<u64>,
     /// Rows that can match nothing, because part of their key is null.
     pub nulls: Option<NullBuffer>,
+    pub rows: usize,
+    pub hash_mask: u64,
 }
 
 pub enum Words {
@@ -25,12 +26,20 @@ pub enum Words {
 }
 
 impl Keys {
+    pub fn hashes(&self) -> Vec<u64> {
+        match &self.words {
+            Words::Single(words) => hash_all(words, self.hash_mask),
+            Words::Pair(words) => hash_all(words, self.hash_mask),
+            Words::Text(words) => hash_all(words, self.hash_mask),
+        }
+    }
+
     /// Runs `visit` on each row whose key can match.
     #[inline(always)]
     pub fn for_each_valid(&self, visit: impl FnMut(usize)) {
         match &self.nulls {
             Some(nulls) => nulls.valid_indices().for_each(visit),
-            None => (0..self.hashes.len()).for_each(visit),
+            None => (0..self.rows).for_each(visit),
         }
     }
 
@@ -85,16 +94,7 @@ impl KeyEncoder {
         }
         let mut arena = Vec::new();
         let words = pack(&normals, rows, &mut arena);
-        let hashes = match &words {
-            Words::Single(words) => self.hash_all(words),
-            Words::Pair(words) => self.hash_all(words),
-            Words::Text(words) => self.hash_all(words),
-        };
-        Ok(Keys { words, arena, hashes, nulls })
-    }
-
-    fn hash_all<W: Word>(&self, words: &[W]) -> Vec<u64> {
-        words.iter().map(|word| word.hash() & self.hash_mask).collect()
+        Ok(Keys { words, arena, nulls, rows, hash_mask: self.hash_mask })
     }
 }
 
@@ -166,8 +166,8 @@ fn side_by_side(columns: &[&Normal], rows: usize) -> Vec<u128> {
 }
 
 /// Clears all but the first `index` bytes.
-const FIRST_BYTES: [u128; 16] = {
-    let (mut masks, mut index) = ([0; 16], 0);
+pub const FIRST_BYTES: [u128; 17] = {
+    let (mut masks, mut index) = ([u128::MAX; 17], 0);
     while index < 16 {
         masks[index] = (1 << (8 * index)) - 1;
         index += 1;
@@ -176,7 +176,7 @@ const FIRST_BYTES: [u128; 16] = {
 };
 
 /// Keys of one text column, and of fixed-width values that take the last `width` inline bytes.
-#[inline(always)]
+#[inline(never)]
 fn with_text(
     text: &Normal,
     values: &ByteValues,
@@ -199,17 +199,26 @@ fn with_text(
     };
     // In the commonest layout, a short value is read together with what follows it, in one load.
     let (offsets, bytes) = (array.value_offsets(), array.value_data());
-    let mut keys = vec![Text::default(); array.len()];
-    for ((key, suffix), (&start, &end)) in keys.iter_mut().zip(suffixes).zip(offsets.iter().zip(&offsets[1..])) {
-        let (rest, length) = (&bytes[start as usize..], (end - start) as usize);
-        *key = match rest.first_chunk() {
-            Some(block) if width + length <= Text::INLINE_BYTES => {
-                Text::inline(suffix | u128::from_le_bytes(*block) & FIRST_BYTES[length % 16], length)
-            }
-            _ => exact(&rest[..length], suffix),
-        };
+    let mut keys = Vec::with_capacity(array.len());
+    let mut rows = offsets.iter().zip(&offsets[1..]).zip(suffixes);
+    loop {
+        // This loop calls nothing, and so keeps all that it needs in registers.
+        let (mut count, mut other) = (keys.len(), None);
+        for (key, ((&start, &end), suffix)) in keys.spare_capacity_mut().iter_mut().zip(&mut rows) {
+            let (start, length) = (start as u32 as usize, (end - start) as u32 as usize);
+            let block = bytes.get(start..start + size_of::<u128>()).and_then(<[u8]>::first_chunk);
+            let Some(block) = block.filter(|_| length <= Text::INLINE_BYTES - width) else {
+                other = Some((start, length, suffix));
+                break;
+            };
+            key.write(Text::inline(suffix | u128::from_le_bytes(*block) & FIRST_BYTES[length % 16], length));
+            count += 1;
+        }
+        // SAFETY: the keys up to `count` were just written.
+        unsafe { keys.set_len(count) };
+        let Some((start, length, suffix)) = other else { return keys };
+        keys.push(exact(&bytes[start..][..length], suffix));
     }
-    keys
 }
 
 fn write_row(normals: &[Normal], row: usize, out: &mut Vec<u8>) {

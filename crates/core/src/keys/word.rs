@@ -2,8 +2,8 @@
 
 use std::hash::{BuildHasher, Hasher};
 
-use super::mix;
-use crate::runtime::prefetch;
+use super::hash::{hash_pair, hash_word};
+use crate::runtime::{map_vectorized, prefetch};
 
 /// A packed key. Long keys keep their bytes in *arenas*, one for each chunk.
 pub trait Word: Copy + Default + Send + Sync + 'static {
@@ -11,6 +11,12 @@ pub trait Word: Copy + Default + Send + Sync + 'static {
 
     /// The same as [`Word::equals`], except that long keys are compared only by their hashes.
     fn resembles(self, other: Self) -> bool;
+
+    /// Whether the key's bytes lie in an arena.
+    #[inline(always)]
+    fn is_long(self) -> bool {
+        false
+    }
 
     #[inline(always)]
     fn equals(self, _own_arenas: &[Vec<u8>], other: Self, _other_arenas: &[Vec<u8>]) -> bool {
@@ -27,10 +33,15 @@ pub trait Word: Copy + Default + Send + Sync + 'static {
     fn prefetch_bytes(self, _arenas: &[Vec<u8>]) {}
 }
 
+/// Cleared bits of `mask` make hashes collide.
+pub fn hash_all<W: Word>(words: &[W], mask: u64) -> Vec<u64> {
+    map_vectorized(words, |word| word.hash() & mask)
+}
+
 impl Word for u64 {
     #[inline(always)]
     fn hash(self) -> u64 {
-        mix(self, 0)
+        hash_word(self)
     }
 
     #[inline(always)]
@@ -53,7 +64,7 @@ impl From<u128> for Pair {
 impl Word for Pair {
     #[inline(always)]
     fn hash(self) -> u64 {
-        mix(self.0, self.1)
+        hash_pair(self.0, self.1)
     }
 
     #[inline(always)]
@@ -101,11 +112,6 @@ impl Text {
     }
 
     #[inline(always)]
-    fn is_long(self) -> bool {
-        self.high >= LONG
-    }
-
-    #[inline(always)]
     fn tail(self, arenas: &[Vec<u8>]) -> &[u8] {
         &arenas[(self.low >> ARENA_SHIFT) as usize][(self.low & ((1 << ARENA_SHIFT) - 1)) as usize..]
     }
@@ -134,12 +140,17 @@ pub(super) fn load_short(bytes: &[u8]) -> u128 {
 impl Word for Text {
     #[inline(always)]
     fn hash(self) -> u64 {
-        mix(if self.is_long() { 0 } else { self.low }, self.high)
+        hash_pair(if self.is_long() { 0 } else { self.low }, self.high)
     }
 
     #[inline(always)]
     fn resembles(self, other: Self) -> bool {
         (self.high == other.high) & (self.is_long() | (self.low == other.low))
+    }
+
+    #[inline(always)]
+    fn is_long(self) -> bool {
+        self.high >= LONG
     }
 
     #[inline(always)]

@@ -133,7 +133,7 @@ impl Census<'_> {
     /// The chunk's distinct keys with their rows, their hashes, and the number of null keys.
     fn reduce(&self, chunk: Chunk) -> Result<(Chunk, Vec<u64>, u64)> {
         let (mut hashes, mut nulls) = (Vec::new(), 0);
-        let summed = self.summed(vec![chunk], |keys| (nulls, hashes) = (keys.null_count() as u64, keys.hashes))?;
+        let summed = self.summed(vec![chunk], |keys| (nulls, hashes) = (keys.null_count() as u64, keys.hashes()))?;
         let ids = crate::columns::rows_where(&summed.sums[0], |sum| sum > 0);
         let mut columns = self
             .key_columns()
@@ -189,7 +189,7 @@ impl Census<'_> {
         for (index, chunk) in own.values.chunks().iter().enumerate() {
             self.context.check()?;
             let keys = self.encoder.encode(&chunk.columns[..self.encoder.domains.len()])?;
-            let matches = other.as_ref().map(|other| other.table.lookup(&keys));
+            let (hashes, matches) = (keys.hashes(), other.as_ref().map(|other| other.table.lookup(&keys)));
             for (row, &rows) in own.sums[index].iter().enumerate().filter(|(_, rows)| **rows > 0) {
                 let other_rows = match (&mut other, &matches) {
                     (Some(other), Some(matches)) if matches.firsts[row] != NO_ROW => {
@@ -199,7 +199,7 @@ impl Census<'_> {
                     _ => 0,
                 };
                 let rows = side.arrange(rows, other_rows);
-                visit(&Key { hash: keys.hashes[row], rows, side, values: &own.values, id: row_id(index, row) })?;
+                visit(&Key { hash: hashes[row], rows, side, values: &own.values, id: row_id(index, row) })?;
             }
         }
         Ok(())

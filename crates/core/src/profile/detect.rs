@@ -201,7 +201,7 @@ impl Detector<'_> {
             };
             let keys = self.encoder.encode(&value.columns)?;
             // What lies under a null is arbitrary, and must not pass for another key.
-            Ok(self.estimated(if keys.is_null(0) { mix(0, row as u64 + 1) } else { keys.hashes[0] }, side, value))
+            Ok(self.estimated(if keys.is_null(0) { mix(0, row as u64 + 1) } else { keys.hashes()[0] }, side, value))
         });
         found.collect()
     }
@@ -226,7 +226,8 @@ impl Detector<'_> {
                 || vec![0u64; keys.len() + 1],
                 |counts, morsel| {
                     let keys = self.encoder.encode(&morsel.chunk.columns)?;
-                    keys.for_each_valid(|row| counts[index.find(keys.hashes[row]).map_or(0, |key| key + 1)] += 1);
+                    let hashes = keys.hashes();
+                    keys.for_each_valid(|row| counts[index.find(hashes[row]).map_or(0, |key| key + 1)] += 1);
                     self.context.advance(morsel.chunk.rows);
                     Ok(())
                 },

@@ -28,10 +28,11 @@ impl SampledKeys {
         let (mut hits, mut null_hits) = (HashMap::with_capacity(sampled_rows.min(1 << 16)), 0);
         for (chunk, columns) in (0..).zip(&sample.chunks) {
             let keys = encoder.encode(&columns.columns)?;
+            let hashes = keys.hashes();
             null_hits += keys.null_count() as u64;
             keys.for_each_valid(|row| {
                 let first = Hits { count: 0, chunk, row: row as u32, is_in_several_chunks: false };
-                let hits = hits.entry(keys.hashes[row]).or_insert(first);
+                let hits = hits.entry(hashes[row]).or_insert(first);
                 hits.count += 1;
                 hits.is_in_several_chunks |= hits.chunk != chunk;
             });

@@ -8,9 +8,9 @@ use super::{
 };
 use crate::{
     Result,
-    columns::{NO_ROW, row_id},
+    columns::{NO_ROW, row_id, rows_of},
     keys::Keys,
-    runtime::{PREFETCH_DISTANCE, prefetch},
+    runtime::{PREFETCH_DISTANCE, map_vectorized, prefetch},
 };
 
 /// At four bytes a slot, an array this much longer than the rows is no larger than a hash table.
@@ -33,7 +33,8 @@ impl Dense {
     pub fn try_build(build: &Build) -> Result<Option<Self>> {
         let Build { context, workers, chunks, keys_of, .. } = *build;
         let rows: u64 = chunks.iter().map(|chunk| chunk.rows as u64).sum();
-        let is_dense = |(low, high): (i64, i64)| low <= high && high.abs_diff(low) < rows * MOST_SLOTS_PER_ROW;
+        let most_slots = (rows * MOST_SLOTS_PER_ROW).min(u32::MAX.into());
+        let is_dense = |(low, high): (i64, i64)| low <= high && high.abs_diff(low) < most_slots;
         if !is_dense(bounds(&keys_of(&chunks[0].slice(0, chunks[0].rows.min(64)))?)) {
             return Ok(None);
         }
@@ -49,7 +50,7 @@ impl Dense {
         context.map(workers, chunks.iter().enumerate(), |(index, chunk)| {
             let keys = keys_of(chunk)?;
             let words = u64::words(&keys);
-            keys.for_each_valid(|row| table.slot(words[row]).store(row_id(index, row), Relaxed));
+            keys.for_each_valid(|row| table.slots[table.place(words[row])].store(row_id(index, row), Relaxed));
             Ok(())
         })?;
         // Counting afterwards finds repeats without a locked exchange for each row.
@@ -60,17 +61,20 @@ impl Dense {
     }
 
     #[inline(always)]
-    fn slot(&self, word: u64) -> &AtomicU32 {
-        &self.slots[word.wrapping_sub(self.lowest).min(self.slots.len() as u64 - 1) as usize]
+    fn place(&self, word: u64) -> usize {
+        word.wrapping_sub(self.lowest).min(self.slots.len() as u64 - 1) as usize
     }
 
     pub fn lookup(&self, keys: &Keys) -> Matches {
-        let words = u64::words(keys);
-        let mut firsts = vec![NO_ROW; words.len()];
-        keys.for_each_valid(|row| {
-            prefetch(self.slot(words[(row + PREFETCH_DISTANCE).min(words.len() - 1)]));
-            firsts[row] = self.slot(words[row]).load(Relaxed);
-        });
+        let mut firsts = map_vectorized(u64::words(keys), |word| self.place(word) as u32);
+        for row in 0..firsts.len() {
+            let later = firsts.get(row + PREFETCH_DISTANCE).copied().unwrap_or(0);
+            prefetch(self.slots.as_ptr().wrapping_add(later as usize));
+            firsts[row] = self.slots[firsts[row] as usize].load(Relaxed);
+        }
+        if let Some(nulls) = &keys.nulls {
+            rows_of(&!nulls.inner()).into_iter().for_each(|row| firsts[row as usize] = NO_ROW);
+        }
         Matches { firsts, counts: None }
     }
 }

@@ -10,6 +10,7 @@ use crate::{
     Context, Error, Result,
     columns::{Chunk, NO_ROW, RowId},
     keys::{KeyEncoder, Keys, Pair, Text, Words},
+    runtime::fold_vectorized,
 };
 
 /// What a table costs for each build row while it is built: an entry, two slots and a row number.
@@ -45,7 +46,7 @@ pub struct Matches {
 
 impl Matches {
     pub fn matched_rows(&self) -> usize {
-        self.firsts.iter().map(|&first| u32::from(first != NO_ROW)).sum::<u32>() as usize
+        fold_vectorized(&self.firsts, 0, |rows, first| rows + u32::from(first != NO_ROW)) as usize
     }
 
     /// Adds the matches of the rows that follow.
@@ -99,10 +100,10 @@ impl Table {
     #[inline]
     pub fn rows<'a>(&'a self, matches: &'a Matches, row: usize) -> &'a [RowId] {
         let duplicates = match &self.0 {
-            Index::Dense(_) => &[],
-            Index::Single(table) => table.duplicates(),
-            Index::Pair(table) => table.duplicates(),
-            Index::Text(table) => table.duplicates(),
+            Index::Dense(_) => &[][..],
+            Index::Single(table) => &table.duplicates,
+            Index::Pair(table) => &table.duplicates,
+            Index::Text(table) => &table.duplicates,
         };
         match matches.count(row) {
             0 => &[],

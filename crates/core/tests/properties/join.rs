@@ -11,6 +11,7 @@ use saltjoin_core::{
     join::{BatchStore, HotKey, How, JoinSpec, Origin, Outcome, OutputColumn, Route, SaltRange, Side},
     profile,
     profile::Detection,
+    runtime::limit_vector_bits,
     source::MemorySource,
 };
 
@@ -135,6 +136,8 @@ fn every_route_gives_the_rows_of_a_nested_loop() {
         let random = &mut Random(seed);
         let (left, right, spec) = (random_keys(random), random_keys(random), random_spec(random));
         let is_text = random.below(2) == 0;
+        // Other tests run under these limits too, which must not change what they find.
+        limit_vector_bits(random.pick(&[128, 256, 512]));
         let [left_source, right_source] =
             [&left, &right].map(|keys| source(&table(keys, is_text), random.pick(&[1, 17, 1000])));
         let mut join = Join::new(left_source, right_source, &spec).unwrap();
