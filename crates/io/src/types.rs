@@ -2,57 +2,32 @@
 
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, StructArray, UInt32Array, cast::AsArray, make_array, new_null_array};
+use arrow_array::{Array, ArrayRef, StructArray, cast::AsArray, make_array, new_null_array};
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::{ArrowError, DataType, FieldRef, TimeUnit};
-use arrow_select::take::take;
-use saltjoin_core::{Code, Error, Result, columns::retype};
-
-pub fn children(data_type: &DataType) -> Vec<&DataType> {
-    use DataType::*;
-    match data_type {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => vec![item.data_type()],
-        FixedSizeList(item, _) | Map(item, _) | RunEndEncoded(_, item) => vec![item.data_type()],
-        Struct(fields) => fields.iter().map(|field| field.data_type()).collect(),
-        Union(fields, _) => fields.iter().map(|(_, field)| field.data_type()).collect(),
-        Dictionary(_, values) => vec![values],
-        _ => Vec::new(),
-    }
-}
+use arrow_schema::{ArrowError, DataType, TimeUnit};
+use saltjoin_core::{
+    Code, Error, Result,
+    columns::{child_types, own_rows, relabel, retype, with_fields, with_type},
+};
 
 /// The first type within `data_type`, itself included, that passes `test`.
 pub fn find<'a>(data_type: &'a DataType, test: &impl Fn(&DataType) -> bool) -> Option<&'a DataType> {
-    if test(data_type) { Some(data_type) } else { children(data_type).into_iter().find_map(|child| find(child, test)) }
+    if test(data_type) {
+        Some(data_type)
+    } else {
+        child_types(data_type).into_iter().find_map(|child| find(child, test))
+    }
 }
 
 pub fn depth(data_type: &DataType) -> usize {
-    children(data_type).into_iter().map(|child| depth(child) + 1).max().unwrap_or(0)
-}
-
-pub fn with_type(field: &FieldRef, data_type: DataType) -> FieldRef {
-    if field.data_type() == &data_type {
-        field.clone()
-    } else {
-        Arc::new(field.as_ref().clone().with_data_type(data_type))
-    }
+    child_types(data_type).into_iter().map(|child| depth(child) + 1).max().unwrap_or(0)
 }
 
 /// Applies `change` to every type within `data_type`, from the leaves up and from left to right.
 pub fn rewrite(data_type: &DataType, change: &mut impl FnMut(DataType) -> DataType) -> DataType {
-    use DataType::*;
-    let mut inner = |field: &FieldRef| with_type(field, rewrite(field.data_type(), change));
     let rebuilt = match data_type {
-        List(item) => List(inner(item)),
-        LargeList(item) => LargeList(inner(item)),
-        ListView(item) => ListView(inner(item)),
-        LargeListView(item) => LargeListView(inner(item)),
-        FixedSizeList(item, size) => FixedSizeList(inner(item), *size),
-        Map(entries, is_sorted) => Map(inner(entries), *is_sorted),
-        RunEndEncoded(ends, values) => RunEndEncoded(ends.clone(), inner(values)),
-        Struct(fields) => Struct(fields.iter().map(inner).collect()),
-        Union(fields, mode) => Union(fields.iter().map(|(id, field)| (id, inner(field))).collect(), *mode),
-        Dictionary(codes, values) => Dictionary(codes.clone(), Box::new(rewrite(values, change))),
-        leaf => leaf.clone(),
+        DataType::Dictionary(codes, values) => DataType::Dictionary(codes.clone(), Box::new(rewrite(values, change))),
+        other => with_fields(other, |field| with_type(field, rewrite(field.data_type(), change))),
     };
     change(rebuilt)
 }
@@ -118,20 +93,10 @@ pub fn convert(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
     }
 }
 
-/// A slice of a list keeps all the items, where only its own should be converted.
-fn own_rows(array: &ArrayRef) -> Result<ArrayRef> {
-    Ok(take(array, &UInt32Array::from_iter_values(0..array.len() as u32), None)?)
-}
-
 fn with_children(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
     let data = array.to_data();
-    let converted = data.child_data().iter().zip(children(target));
+    let converted = data.child_data().iter().zip(child_types(target));
     let converted = converted.map(|(child, target)| Ok(convert(&make_array(child.clone()), target)?.to_data()));
     let converted = converted.collect::<Result<_>>()?;
     Ok(make_array(data.into_builder().data_type(target.clone()).child_data(converted).build()?))
-}
-
-/// Reads the same bits as another primitive type of the same width.
-pub fn relabel(array: &dyn Array, target: &DataType) -> Result<ArrayRef> {
-    Ok(make_array(array.to_data().into_builder().data_type(target.clone()).build()?))
 }

@@ -3,7 +3,10 @@
 use std::{collections::HashMap, sync::Arc};
 
 use arrow_schema::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, Field, FieldRef, Fields};
-use saltjoin_core::{Code, Error, columns::plain_type};
+use saltjoin_core::{
+    Code, Error,
+    columns::{plain_type, with_type},
+};
 
 /// Why columns cannot be read, by their place in the schema.
 pub type Faults = HashMap<usize, Error>;
@@ -82,7 +85,7 @@ fn common_type(first: &DataType, second: &DataType) -> Option<DataType> {
         (Map(entries, is_sorted), Map(other, is_other_sorted)) => {
             let (Struct(pair), Struct(other)) = (entries.data_type(), other.data_type()) else { return None };
             let pair = pair.iter().zip(other).map(|(own, other)| common_field(own, other)).collect::<Option<_>>()?;
-            Map(crate::types::with_type(&entries, Struct(pair)), is_sorted && is_other_sorted)
+            Map(with_type(&entries, Struct(pair)), is_sorted && is_other_sorted)
         }
         (Struct(fields), Struct(other)) => {
             let (fields, faults) = unify(&[("", fields), ("", other)]);

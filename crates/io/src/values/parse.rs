@@ -9,14 +9,14 @@ use arrow_array::{
 };
 use arrow_buffer::i256;
 use arrow_schema::DataType;
-use saltjoin_core::Result;
+use saltjoin_core::{Result, columns::relabel};
 
 use super::{
     Reading,
     moment::{Moment, NANOS_PER_DAY, nanos_per, time_of_day},
     number::{Number, special_float},
 };
-use crate::types::{convert, relabel};
+use crate::types::convert;
 
 pub trait ColumnParser {
     /// Adds a value or a null, and says whether it could be read.

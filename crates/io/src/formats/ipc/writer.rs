@@ -13,13 +13,12 @@ use arrow_schema::{ArrowError, Schema, SchemaRef};
 use flatbuffers::FlatBufferBuilder;
 use saltjoin_core::{
     Code, Error, Result,
-    columns::{plain_type, to_plain},
+    columns::{plain_type, to_plain, with_type},
 };
 
 use super::{CONTINUATION, MAGIC};
 use crate::{
     Compression,
-    types::with_type,
     write::{Encoding, Outlet},
 };
 

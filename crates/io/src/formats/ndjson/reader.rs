@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, Fields};
 use encoding_rs::UTF_8;
-use saltjoin_core::{Code, Context, Error, Result, columns::Chunk};
+use saltjoin_core::{
+    Code, Context, Error, Result,
+    columns::{Chunk, with_type},
+};
 
 use super::{
     build::Members,
@@ -19,7 +22,6 @@ use crate::{
         file::{ColumnBytes, TableFile},
         object::Object,
     },
-    types::with_type,
     values::{Habits, can_parse, quoted, wanted_type},
 };
 

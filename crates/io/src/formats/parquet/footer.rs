@@ -7,13 +7,12 @@ use parquet::{
     arrow::{ARROW_SCHEMA_META_KEY, parquet_to_arrow_schema},
     file::metadata::{ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy},
 };
-use saltjoin_core::Result;
+use saltjoin_core::{Result, columns::with_type};
 
 use super::{FORMAT, stored::stored_type, thrift};
 use crate::{
     limits::{DEEPEST_NESTING, too_deep},
     read::object::OpenObject,
-    types::with_type,
 };
 
 /// Enough for most footers in one request.

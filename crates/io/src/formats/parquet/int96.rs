@@ -8,13 +8,13 @@ use parquet::{
     data_type::{Int96, Int96Type},
     file::metadata::ParquetMetaData,
 };
-use saltjoin_core::{Code, Context, Error, Result};
+use saltjoin_core::{
+    Code, Context, Error, Result,
+    columns::{child_types, with_type},
+};
 
 use super::pages::GroupPages;
-use crate::{
-    read::object::Object,
-    types::{children, rewrite, with_type},
-};
+use crate::{read::object::Object, types::rewrite};
 
 /// Gives each INT96 column of `fields` its unit.
 pub fn choose_units(context: &Context, object: &Object, metadata: &ParquetMetaData, fields: Fields) -> Result<Fields> {
@@ -28,7 +28,7 @@ pub fn choose_units(context: &Context, object: &Object, metadata: &ParquetMetaDa
     }
     let mut units = units.into_iter();
     let mut choose = |inner: DataType| {
-        let is_leaf = children(&inner).is_empty() && !inner.is_nested();
+        let is_leaf = child_types(&inner).is_empty() && !inner.is_nested();
         match (is_leaf.then(|| units.next()).flatten().flatten(), inner) {
             (Some(unit), DataType::Timestamp(TimeUnit::Nanosecond, zone)) => DataType::Timestamp(unit, zone),
             (_, other) => other,

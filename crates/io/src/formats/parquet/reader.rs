@@ -14,7 +14,7 @@ use parquet::{
 };
 use saltjoin_core::{
     Context, Result,
-    columns::{CHUNK_ROWS, Chunk, plain_type},
+    columns::{CHUNK_ROWS, Chunk, plain_type, with_type},
     runtime::Reservation,
     source::{Encoded, Morsel, Numbered, Part, Scan},
 };
@@ -25,7 +25,7 @@ use crate::{
         file::{ColumnBytes, Request, TableFile},
         object::{Object, window_bytes},
     },
-    types::{joinable_type, with_type},
+    types::joinable_type,
 };
 
 /// A smaller piece of a row group would not repay decoding its first pages and dictionaries again.

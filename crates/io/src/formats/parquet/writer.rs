@@ -20,7 +20,7 @@ use parquet::{
 };
 use saltjoin_core::{
     Code, Context, Error, Result,
-    columns::{plain_type, unordered},
+    columns::{plain_type, unordered, with_type},
     source::Encoded,
 };
 
@@ -31,7 +31,7 @@ use super::{
 };
 use crate::{
     Compression,
-    types::{convert, rewrite, with_type},
+    types::{convert, rewrite},
     write::{Encoding, Outlet},
 };
 

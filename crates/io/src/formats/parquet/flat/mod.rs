@@ -157,10 +157,11 @@ impl<V: Values> Chunk<V> {
         if rows == 0 {
             return Ok(());
         }
-        let body = compressor.start_body();
-        if self.descriptor.max_def_level() > 0 {
-            bits::write_levels(body, self.validity.as_slice(), rows);
-        }
+        let body = compressor.start_body(|body| {
+            if self.descriptor.max_def_level() > 0 {
+                bits::write_levels(body, self.validity.as_slice(), rows);
+            }
+        });
         let encoding = if self.codes.is_empty() {
             self.values.take_page(body)
         } else {
@@ -228,7 +229,7 @@ impl<V: Values> FlatColumn for Chunk<V> {
         }
         self.end_page(compressor)?;
         if self.counts.has_coded_pages {
-            compressor.start_body().extend_from_slice(self.values.dictionary());
+            compressor.start_body(|_| ()).extend_from_slice(self.values.dictionary());
             self.pages.add(compressor, PageKind::Dictionary, self.values.dictionary_len())?;
         }
         Ok(())

@@ -6,11 +6,15 @@ use parquet::{
     basic::Encoding,
     file::statistics::{Statistics, ValueStatistics},
 };
+use saltjoin_core::runtime::fold_vectorized;
 
 use super::{
     Values, bits,
     dictionary::{Code, Dictionary, Key},
 };
+
+/// This many equal values in a row are looked up once.
+const RUN_VALUES: usize = 32;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
@@ -89,7 +93,7 @@ impl<T: Word> Numbers<T> {
 fn bounds_of<T: Word>(values: &[T], order: Order) -> (T, T) {
     #[inline(always)]
     fn scan<T: Word>(values: &[T], rank: impl Fn(T) -> T) -> (T, T) {
-        values.iter().fold(T::NO_BOUNDS, |(least, most), &value| (least.min(rank(value)), most.max(rank(value))))
+        fold_vectorized(values, T::NO_BOUNDS, |(least, most), value| (least.min(rank(value)), most.max(rank(value))))
     }
     match order {
         Order::Signed => scan(values, |value| value),
@@ -115,7 +119,17 @@ impl<T: Word> Values for Numbers<T> {
         let dictionary = &mut self.dictionary;
         match array.nulls().filter(|nulls| nulls.null_count() > 0) {
             Some(nulls) => codes.extend(nulls.valid_indices().map(|row| dictionary.code(values[row], |_| true).0)),
-            None => codes.extend(values.iter().map(|&value| dictionary.code(value, |_| true).0)),
+            None => {
+                for values in values.chunks(RUN_VALUES) {
+                    let mut code = |&value: &T| dictionary.code(value, |_| true).0;
+                    // A key with many matches repeats its row's values.
+                    if values[0] == values[values.len() - 1] && values[1..] == values[..values.len() - 1] {
+                        codes.resize(codes.len() + values.len(), code(&values[0]));
+                    } else {
+                        codes.extend(values.iter().map(code));
+                    }
+                }
+            }
         }
         (array.len() - array.null_count()) * size_of::<T>()
     }

@@ -19,6 +19,8 @@ use super::bits::{write_varint, write_zigzag};
 const LEAST_SAVING: usize = 16;
 const PAGES_BETWEEN_TRIALS: u8 = 15;
 const HEADER_BYTES: usize = 32;
+const CACHE_LINE: usize = 64;
+const LONGEST_LITERAL: usize = 1 << 16;
 
 enum Codec {
     None,
@@ -29,7 +31,9 @@ enum Codec {
 /// The buffers that all the columns of one worker share.
 pub struct Compressor {
     codec: Codec,
+    /// The page starts after `padding` bytes.
     body: Vec<u8>,
+    padding: usize,
     output: Vec<u8>,
 }
 
@@ -46,12 +50,16 @@ impl Compressor {
             }
             _ => Codec::None,
         };
-        Ok(Self { codec, body: Vec::new(), output: Vec::new() })
+        Ok(Self { codec, body: Vec::new(), padding: 0, output: Vec::new() })
     }
 
-    /// An empty buffer for the next page.
-    pub fn start_body(&mut self) -> &mut Vec<u8> {
+    /// Starts the next page with what `write_levels` writes, and returns the buffer for its values.
+    pub fn start_body(&mut self, write_levels: impl FnOnce(&mut Vec<u8>)) -> &mut Vec<u8> {
         self.body.clear();
+        write_levels(&mut self.body);
+        // Some CPUs copy many times slower to a place a few bytes out of step with its source.
+        self.padding = self.body.len().next_multiple_of(CACHE_LINE) - self.body.len();
+        self.body.splice(..0, std::iter::repeat_n(0, self.padding));
         &mut self.body
     }
 
@@ -59,8 +67,10 @@ impl Compressor {
         self.body.capacity() + self.output.capacity()
     }
 
-    fn compress(&mut self, is_worthwhile: bool) -> Result<&[u8]> {
-        let Self { codec, body, output } = self;
+    /// The pieces of the page as it is stored.
+    fn compress(&mut self, is_worthwhile: bool) -> Result<Vec<&[u8]>> {
+        let Self { codec, body, padding, output } = self;
+        let body = &body[*padding..];
         let room = snap::raw::max_compress_len(body.len());
         if room == 0 || room > i32::MAX as usize {
             let message = "a value is too long for a Parquet page. Write an Arrow file.";
@@ -68,31 +78,28 @@ impl Compressor {
         }
         output.resize(output.len().max(room + 1024), 0);
         let length = match codec {
-            Codec::None => return Ok(body),
+            Codec::None => return Ok(vec![body]),
             Codec::Snappy(encoder) if is_worthwhile => encoder.compress(body, output).map_err(Error::internal)?,
-            Codec::Snappy(_) => write_snappy_literals(body, output),
+            Codec::Snappy(_) => return Ok(snappy_literals(body, output)),
             Codec::Zstd(encoder) => encoder.compress_to_buffer(body, output.as_mut_slice()).map_err(Error::internal)?,
         };
-        Ok(&output[..length])
+        Ok(vec![&output[..length]])
     }
 }
 
-/// Writes a valid Snappy block that only copies `body`.
-fn write_snappy_literals(body: &[u8], output: &mut [u8]) -> usize {
+/// The pieces of a valid Snappy block that only copies `body`. `room` is for those that it adds.
+fn snappy_literals<'a>(body: &'a [u8], room: &'a mut [u8]) -> Vec<&'a [u8]> {
     const LITERAL_WITH_TWO_BYTE_LENGTH: u8 = 61 << 2;
-    let (mut size, mut at) = (Vec::new(), 0);
+    let mut size = Vec::new();
     write_varint(&mut size, body.len() as u64);
-    let mut put = |bytes: &[u8]| {
-        output[at..at + bytes.len()].copy_from_slice(bytes);
-        at += bytes.len();
-    };
-    put(&size);
-    for literal in body.chunks(1 << 16) {
+    let (head, tags) = room.split_at_mut(size.len());
+    head.copy_from_slice(&size);
+    let literals = body.chunks(LONGEST_LITERAL).zip(tags.as_chunks_mut().0).flat_map(|(literal, tag)| {
         let [low, high] = ((literal.len() - 1) as u16).to_le_bytes();
-        put(&[LITERAL_WITH_TWO_BYTE_LENGTH, low, high]);
-        put(literal);
-    }
-    at
+        *tag = [LITERAL_WITH_TWO_BYTE_LENGTH, low, high];
+        [&tag[..], literal]
+    });
+    [&*head].into_iter().chain(literals).collect()
 }
 
 pub enum PageKind {
@@ -120,19 +127,20 @@ impl Pages {
             self.encodings.push(encoding);
             self.pages_until_trial = 0;
         }
-        let (size, start) = (compressor.body.len(), out.len());
-        let compressed = compressor.compress(self.pages_until_trial == 0)?;
+        let (size, start) = (compressor.body.len() - compressor.padding, out.len());
+        let pieces = compressor.compress(self.pages_until_trial == 0)?;
+        let stored_size: usize = pieces.iter().map(|piece| piece.len()).sum();
         self.pages_until_trial = match self.pages_until_trial {
-            0 if compressed.len() > size - size / LEAST_SAVING => PAGES_BETWEEN_TRIALS,
+            0 if stored_size > size - size / LEAST_SAVING => PAGES_BETWEEN_TRIALS,
             left => left.saturating_sub(1),
         };
-        write_header(out, &kind, [size, compressed.len()], count);
+        write_header(out, &kind, [size, stored_size], count);
         self.uncompressed_bytes += out.len() - start + size;
-        if out.capacity() - out.len() < compressed.len() + HEADER_BYTES {
+        if out.capacity() - out.len() < stored_size + HEADER_BYTES {
             // Doubling could leave half of the writer's share unused.
-            out.reserve_exact(compressed.len() + HEADER_BYTES + out.len() / 2);
+            out.reserve_exact(stored_size + HEADER_BYTES + out.len() / 2);
         }
-        out.extend_from_slice(compressed);
+        pieces.into_iter().for_each(|piece| out.extend_from_slice(piece));
         Ok(())
     }
 

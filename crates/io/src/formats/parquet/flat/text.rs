@@ -10,6 +10,7 @@ use parquet::{
     data_type::ByteArray,
     file::statistics::{Statistics, ValueStatistics},
 };
+use saltjoin_core::keys::FIRST_BYTES;
 
 use super::{
     Values,
@@ -19,16 +20,6 @@ use super::{
 const HEAD: usize = size_of::<u128>();
 /// A chunk whose least or greatest value is longer than this gets no bounds.
 const LONGEST_BOUND: usize = 64;
-
-const HEAD_MASKS: [u128; HEAD + 1] = {
-    let mut masks = [u128::MAX; HEAD + 1];
-    let mut length = 0;
-    while length < HEAD {
-        masks[length] = (1 << (8 * length)) - 1;
-        length += 1;
-    }
-    masks
-};
 
 impl Key for u128 {
     #[inline(always)]
@@ -45,7 +36,7 @@ fn head_of(data: &[u8], start: usize, length: usize) -> u128 {
         padded[..length].copy_from_slice(&data[start..start + length]);
         padded
     });
-    u128::from_le_bytes(bytes) & HEAD_MASKS[length.min(HEAD)]
+    u128::from_le_bytes(bytes) & FIRST_BYTES[length.min(HEAD)]
 }
 
 /// Calls `visit` with each value that is not null, and its head.
