@@ -51,6 +51,10 @@ test('batches that the consumer drops are freed as it goes', () => {
   expect(run('consume').result).toBeLessThan(512);
 });
 
+test('so are batches that it holds for long enough to outlive minor collections', () => {
+  expect(run('linger').result).toBeLessThan(1024);
+});
+
 test.each([
   [2 ** 28, 2 ** 27],
   [0, Math.floor(totalmem() / 2)],

@@ -42,6 +42,22 @@ async function countRows(rows, options) {
 const inWorker = (name) => new Worker(new URL(import.meta.url), { workerData: name });
 const mebibytes = (bytes) => Math.round(bytes / 2 ** 20);
 
+/** Streams 2 GiB of buffers that no two batches share, and holds on to the last `held` batches. */
+async function peakWhileStreaming({ memoryLimit, held }) {
+  const { job, join } = await selfJoin(400_000, { keys: 400, memoryLimit });
+  const [seen, latest] = [new WeakSet(), []];
+  let bytes = 0;
+  for await (const batch of job.stream(join, PLAN)) {
+    if (latest.push(batch) > held) latest.shift();
+    for (const { values } of batch.data.children) {
+      if (!seen.has(values.buffer)) bytes += values.byteLength;
+      seen.add(values.buffer);
+    }
+    if (bytes > 2 ** 31) return mebibytes(process.resourceUsage().maxRSS * 1024);
+  }
+  throw new Error(`The result had only ${bytes} bytes.`);
+}
+
 const scenarios = {
   count: () => countRows(300),
 
@@ -111,15 +127,9 @@ const scenarios = {
     return { alone, beside, ownLimit, afterwards: await spills() };
   },
 
-  async consume() {
-    const { batches } = await startEndless({ memoryLimit: 64 << 20 });
-    let bytes = 0;
-    for await (const batch of batches) {
-      bytes += batch.data.byteLength;
-      if (bytes > 2 ** 31) break;
-    }
-    return mebibytes(process.resourceUsage().maxRSS * 1024);
-  },
+  consume: () => peakWhileStreaming({ memoryLimit: 64 << 20, held: 1 }),
+
+  linger: () => peakWhileStreaming({ held: 200 }),
 };
 
 if (isMainThread) console.log(JSON.stringify(await scenarios[process.argv[2]]()));

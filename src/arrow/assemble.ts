@@ -30,22 +30,17 @@ export class Assembler {
   readonly #schema: Schema;
   readonly #rowType: Struct;
   readonly #columns: ((reader: Reader) => Data)[];
-  /** A batch may have a column of the one before it again. */
-  #previous: Data[] = [];
 
   constructor(schema: Schema) {
     this.#schema = schema;
     this.#rowType = new Struct(schema.fields);
-    this.#columns = schema.fields.map(({ type }) => dataReader(type, []));
+    this.#columns = schema.fields.map(({ type }) => columnReader(type));
   }
 
   assemble(exported: Exported): RecordBatch {
     const reader = new Reader(exported);
     const rows = reader.number();
-    const columns = this.#columns.map((read, index) =>
-      reader.number() === 1 ? read(reader) : (this.#previous[index] as Data),
-    );
-    this.#previous = columns;
+    const columns = this.#columns.map((read) => read(reader));
     return recordBatch(this.#schema, new Data(this.#rowType, 0, rows, 0, withValidity(NO_NULLS), columns));
   }
 }
@@ -87,6 +82,20 @@ class Reader {
     if (offset % Class.BYTES_PER_ELEMENT === 0) return new Class(buffer, offset, length);
     return new Class(buffer.slice(offset, offset + bytes), 0, length);
   }
+}
+
+/** Batches may share a column's `Data`, which then comes once and is remembered. Slot 0 remembers nothing. */
+function columnReader(type: DataType): (reader: Reader) => Data {
+  const readData = dataReader(type, []);
+  const remembered: Data[] = [];
+  return (reader) => {
+    const isNew = reader.number() === 1;
+    const slot = reader.number();
+    if (!isNew) return remembered[slot] as Data;
+    const data = readData(reader);
+    if (slot > 0) remembered[slot] = data;
+    return data;
+  };
 }
 
 /** `dictionaries` are the ones that the column's earlier batches brought. */

@@ -78,47 +78,22 @@ export class Job implements Contract.NativeJob {
     return this.#count({ diagnose: { source: numberOf(source), spec } });
   }
 
-  async *stream(join: NativeJoin, plan: ExecutionPlan, store?: BatchStore): AsyncGenerator<RecordBatch, Outcome> {
-    const assembler = assemblerOf(join);
-    const channel = this.#channel;
-    const endTurn = await this.#takeTurn();
-    try {
-      channel.start({ stream: { run: this.#run(join, plan, store) } });
-      for (;;) {
-        const exported = channel.takeBatch();
-        if (exported) {
-          yield assembler.assemble(exported);
-          // The memory of dropped batches is freed by finalizers, which never run between microtasks.
-          await nextTurn();
-        } else if (channel.isRunning) {
-          await channel.news();
-        } else {
-          return await channel.outcome();
-        }
-      }
-    } finally {
-      if (channel.isRunning) channel.cancel();
-      while (channel.isRunning) await channel.news();
-      endTurn();
-    }
+  stream(join: NativeJoin, plan: ExecutionPlan, store?: BatchStore): AsyncGenerator<RecordBatch, Outcome> {
+    // The memory of dropped batches is freed by finalizers, which never run between microtasks.
+    return this.#receive(join, 0, () => ({ stream: { run: this.#run(join, plan, store) } }));
   }
 
   async collect(join: NativeJoin, plan: ExecutionPlan, mostBytes: number, store?: BatchStore) {
-    const assembler = assemblerOf(join);
-    const channel = this.#channel;
-    return this.#inTurn(async () => {
+    const result = this.#receive(join, LONGEST_TURN, () => ({
       // JSON has no Infinity.
-      channel.start({ collect: { run: this.#run(join, plan, store), mostBytes: Math.min(mostBytes, 2 ** 53) } });
-      const outcome = await channel.outcome<Outcome>();
-      const batches: RecordBatch[] = [];
-      let turnStart = performance.now();
-      for (let exported = channel.takeBatch(); exported; exported = channel.takeBatch()) {
-        batches.push(assembler.assemble(exported));
-        if (performance.now() - turnStart > LONGEST_TURN) turnStart = await nextTurn().then(() => performance.now());
-      }
-      channel.throwIfCancelled();
-      return { batches, outcome };
-    });
+      collect: { run: this.#run(join, plan, store), mostBytes: Math.min(mostBytes, 2 ** 53) },
+    }));
+    const batches: RecordBatch[] = [];
+    for (;;) {
+      const { done, value } = await result.next();
+      if (done) return { batches, outcome: value };
+      batches.push(value);
+    }
   }
 
   write(join: NativeJoin, plan: ExecutionPlan, output: Contract.FileOutput, store?: BatchStore) {
@@ -156,6 +131,33 @@ export class Job implements Contract.NativeJob {
   #run(join: NativeJoin, plan: ExecutionPlan, store?: BatchStore): Run {
     this.#channel.host.store = store;
     return { join: numberOf(join), plan, hasStore: store !== undefined };
+  }
+
+  /** Yields an operation's batches as they come, and lets the event loop turn every `longestTurn` milliseconds. */
+  async *#receive(
+    join: NativeJoin,
+    longestTurn: number,
+    operation: () => Operation,
+  ): AsyncGenerator<RecordBatch, Outcome> {
+    const assembler = assemblerOf(join);
+    const channel = this.#channel;
+    const endTurn = await this.#takeTurn();
+    try {
+      channel.start(operation());
+      let turnEnd = performance.now() + longestTurn;
+      for (;;) {
+        const exported = channel.takeBatch();
+        if (exported) yield assembler.assemble(exported);
+        else if (!channel.isRunning) return await channel.outcome();
+        if (exported && performance.now() < turnEnd) continue;
+        await (exported ? nextTurn() : channel.news());
+        turnEnd = performance.now() + longestTurn;
+      }
+    } finally {
+      if (channel.isRunning) channel.cancel();
+      while (channel.isRunning) await channel.news();
+      endTurn();
+    }
   }
 
   /** Waits for the earlier operations, and returns what lets the next one start. */

@@ -8,7 +8,7 @@ use std::{
 use bytes::Bytes;
 use napi::{
     Env,
-    bindgen_prelude::{BufferSlice, Object, Uint8Array},
+    bindgen_prelude::{BufferSlice, Object, Uint8Array, Unknown},
 };
 use napi_derive::napi;
 use saltjoin_core::{
@@ -20,7 +20,7 @@ use serde_json::json;
 
 use crate::{
     allocator::{note_activity, suit_limit},
-    arrow::{Described, Exported, Exporter, Loans},
+    arrow::{Described, Exporter, Fate, Loans},
     mailbox::{Bell, Mailbox, Reply},
     operation::{Operation, Workspace},
     teardown,
@@ -46,7 +46,8 @@ pub struct Job {
     /// Gone once the job is closed.
     workspace: Option<Arc<Workspace>>,
     loans: Arc<Loans>,
-    exporter: Exporter,
+    /// That of the latest operation.
+    exporter: Option<Exporter>,
 }
 
 #[napi]
@@ -61,13 +62,14 @@ impl Job {
         let (mailbox, loans) = (Arc::new(Mailbox::new(bell)), Arc::<Loans>::default());
         teardown::watch(env, &context, &mailbox)?;
         let workspace = Some(Arc::new(Workspace::new(context, mailbox)));
-        Ok(Self { workspace, exporter: Exporter::new(loans.clone(), None), loans })
+        Ok(Self { workspace, exporter: None, loans })
     }
 
     /// Returns the outcome of small work at once. Otherwise a message will tell how it ended.
     #[napi(catch_unwind)]
     pub fn start(
         &mut self,
+        env: &Env,
         operation: String,
         words: &[f64],
         anchors: Vec<Uint8Array>,
@@ -80,8 +82,12 @@ impl Job {
         }
         let (mailbox, threads) = (workspace.mailbox.clone(), workspace.context.threads);
         mailbox.begin().map_err(to_js)?;
-        let garbage_bytes = (!matches!(operation, Operation::Collect { .. })).then_some(workspace.context.share / 8);
-        self.exporter = Exporter::new(self.loans.clone(), garbage_bytes);
+        let fate = match operation {
+            Operation::Collect { .. } => Fate::Kept,
+            _ => Fate::Dropped { garbage_bytes: workspace.context.share / 8 },
+        };
+        // SAFETY: an environment finalizes its jobs before it ends.
+        self.exporter = Some(unsafe { Exporter::new(*env, self.loans.clone(), fate) });
         let work = move || {
             let outcome = catch_panic(|| workspace.perform(operation, batches, threads));
             // A library may have wrapped the job's first failure in one of its own.
@@ -114,8 +120,9 @@ impl Job {
     }
 
     #[napi(catch_unwind)]
-    pub fn take_batch(&mut self) -> napi::Result<Option<Exported>> {
-        Ok(self.workspace()?.mailbox.take_batch().map(|batch| self.exporter.export(&batch)))
+    pub fn take_batch<'env>(&mut self, env: &'env Env) -> napi::Result<Option<Vec<Unknown<'env>>>> {
+        let batch = self.workspace()?.mailbox.take_batch();
+        batch.zip(self.exporter.as_mut()).map(|(batch, exporter)| exporter.export(env, &batch)).transpose()
     }
 
     #[napi(catch_unwind)]
@@ -156,7 +163,7 @@ impl Job {
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
         self.cancel();
-        self.exporter = Exporter::new(self.loans.clone(), None);
+        self.exporter = None;
         if let Some(workspace) = self.workspace.take() {
             Mailbox::close(&workspace.mailbox);
             note_activity();

@@ -22,6 +22,7 @@ pub type Bell = ThreadsafeFunction<(), (), (), Status, false, true>;
 
 /// How soon a blocked worker sees that another has failed.
 const POLL: Duration = Duration::from_millis(25);
+const BATCHES_PER_RING: usize = 16;
 
 /// Mirrors `Message` in `src/native/binding.ts`.
 pub struct Message {
@@ -84,9 +85,13 @@ impl Mailbox {
         Ok(())
     }
 
-    /// Leaves a batch for JavaScript to take once the operation has ended.
+    /// Leaves a batch without waiting. JavaScript is called once several are there, or at the end.
     pub fn leave(&self, batch: RecordBatch) {
-        lock(&self.state).batches.push_back(batch);
+        let mut state = lock(&self.state);
+        state.batches.push_back(batch);
+        if state.batches.len() >= BATCHES_PER_RING {
+            state.ring();
+        }
     }
 
     pub fn finish(&self, outcome: Result<Value>) {

@@ -1,62 +1,90 @@
-//! Spares a stream about a third of its full garbage collections.
+//! Spares a large result most of its full garbage collections.
 //!
-//! V8 starts one whenever external memory has grown by 64 MiB, which a stream does many times a
-//! second, although quick minor collections would free its batches. So the addon reports some
-//! memory that it does not have, and gives up as much of that as each live batch adds.
+//! V8 starts one whenever external memory has risen some tens of MiB above its lowest point, which a
+//! result does many times a second, although kept batches cannot be freed and minor collections free
+//! dropped ones. So the addon reports a large step of memory ahead, as *ballast*, and takes each new
+//! buffer's bytes off it. The total then rises once a step.
 
-use std::cell::Cell;
+use std::{cell::Cell, rc::Rc};
 
-use napi::sys;
+use napi::{Env, sys};
 
-const FULL_BYTES: usize = 64 << 20;
-/// Reporting the ballast costs one full collection, which a short stream should be spared.
-const LEAST_STREAMED_BYTES: usize = 32 << 20;
+/// While the ballast is used up, V8 may overlook this much growth in other external memory.
+const LARGEST_STEP: usize = 1 << 30;
+/// Dropped batches that outlive minor collections pile up unnoticed to this size.
+const MOST_DROPPED_BYTES: usize = 128 << 20;
+/// A step costs one full collection, which a small result should be spared.
+const LEAST_RESULT_BYTES: usize = 16 << 20;
 
-thread_local! {
-    /// How much of the ballast is given up, once this thread's isolate has been told of it.
-    static GIVEN_UP: Cell<Option<usize>> = const { Cell::new(None) };
+/// What the consumer does with a result's batches.
+#[derive(Clone, Copy)]
+pub enum Fate {
+    Kept,
+    /// This many more bytes may stay uncollected than V8 would allow.
+    Dropped {
+        garbage_bytes: usize,
+    },
 }
 
-/// One stream's use of the ballast.
-#[derive(Clone, Copy, Default)]
-pub struct Allowance {
-    /// Batches that outlive minor collections pile up unnoticed to this size.
-    most_bytes: usize,
-    streamed_bytes: usize,
+pub struct Ballast {
+    env: Env,
+    step: usize,
+    most_covered: usize,
+    remaining: Cell<usize>,
+    result_bytes: Cell<usize>,
+    covered: Rc<Cell<usize>>,
 }
 
-impl Allowance {
-    pub fn new(most_bytes: usize) -> Self {
-        Self { most_bytes: most_bytes.min(FULL_BYTES), streamed_bytes: 0 }
-    }
+/// Lives as long as a buffer whose bytes are taken off the ballast.
+pub struct Cover {
+    bytes: usize,
+    covered: Rc<Cell<usize>>,
+}
 
-    pub fn count(&mut self, bytes: usize) {
-        self.streamed_bytes += bytes;
-    }
-
-    /// Makes room for a buffer of `bytes`, and returns what to [`restore`] once it is freed.
-    ///
+impl Ballast {
     /// # Safety
-    /// `env` is this thread's live environment.
-    pub unsafe fn give_up(self, env: sys::napi_env, bytes: usize) -> usize {
-        let given_up = GIVEN_UP.get();
-        if self.streamed_bytes < LEAST_STREAMED_BYTES || given_up.unwrap_or(0) + bytes > self.most_bytes {
-            return 0;
+    /// The ballast must be dropped before `env` is.
+    pub unsafe fn new(env: Env, fate: Fate) -> Self {
+        let (step, most_covered) = match fate {
+            Fate::Kept => (LARGEST_STEP, usize::MAX),
+            Fate::Dropped { garbage_bytes } => (garbage_bytes.min(LARGEST_STEP), garbage_bytes.min(MOST_DROPPED_BYTES)),
+        };
+        Self { env, step, most_covered, remaining: 0.into(), result_bytes: 0.into(), covered: Rc::default() }
+    }
+
+    /// Runs `create`, which tells V8 of a buffer of `bytes` and keeps the cover with it.
+    pub fn cover<T>(&self, bytes: usize, create: impl FnOnce(Option<Cover>) -> T) -> T {
+        self.result_bytes.set(self.result_bytes.get() + bytes);
+        if self.result_bytes.get() < LEAST_RESULT_BYTES || self.covered.get() + bytes > self.most_covered {
+            return create(None);
         }
-        GIVEN_UP.set(Some(given_up.unwrap_or(0) + bytes));
-        let first_report = if given_up.is_none() { FULL_BYTES } else { 0 };
-        // SAFETY: the caller's promise.
-        unsafe { sys::napi_adjust_external_memory(env, first_report as i64 - bytes as i64, &mut 0) };
-        bytes
+        if self.remaining.get() < bytes {
+            self.report(self.step.max(bytes));
+        }
+        self.covered.set(self.covered.get() + bytes);
+        let created = create(Some(Cover { bytes, covered: self.covered.clone() }));
+        // Afterwards, because V8 would measure from the dip.
+        self.report(self.remaining.get() - bytes);
+        created
+    }
+
+    fn report(&self, remaining: usize) {
+        let change = remaining as i64 - self.remaining.replace(remaining) as i64;
+        if change != 0 {
+            // SAFETY: `new`'s caller keeps the environment alive, and `Rc` keeps this on its thread.
+            unsafe { sys::napi_adjust_external_memory(self.env.raw(), change, &mut 0) };
+        }
     }
 }
 
-/// # Safety
-/// `env` is this thread's environment, as a finalizer gets it.
-pub unsafe fn restore(env: sys::napi_env, bytes: usize) {
-    if bytes > 0 && !env.is_null() {
-        GIVEN_UP.set(GIVEN_UP.get().map(|given_up| given_up - bytes));
-        // SAFETY: the caller's promise. This call runs no JavaScript.
-        unsafe { sys::napi_adjust_external_memory(env, bytes as i64, &mut 0) };
+impl Drop for Ballast {
+    fn drop(&mut self) {
+        self.report(0);
+    }
+}
+
+impl Drop for Cover {
+    fn drop(&mut self) {
+        self.covered.set(self.covered.get() - self.bytes);
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use arrow_array::OffsetSizeTrait;
 use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, ScalarBuffer};
 use arrow_data::{validate_binary_view, validate_string_view};
+use saltjoin_core::runtime::{fold_vectorized, vectorized};
 
 /// Completes "The column is malformed: ...".
 pub type Checked<T> = Result<T, String>;
@@ -16,7 +17,16 @@ pub fn typed<T: ArrowNativeType>(buffer: Buffer) -> ScalarBuffer<T> {
 
 /// The values that one or more offsets span.
 pub fn span<O: OffsetSizeTrait>(offsets: &[O]) -> Checked<Range<usize>> {
-    let descends = offsets.iter().zip(&offsets[1..]).fold(false, |found, (start, end)| found | (start > end));
+    let descends = vectorized(
+        #[inline(always)]
+        || {
+            let mut descends = false;
+            for (start, end) in offsets.iter().zip(&offsets[1..]) {
+                descends |= start > end;
+            }
+            descends
+        },
+    );
     match (offsets[0].to_usize(), offsets[offsets.len() - 1].to_usize()) {
         (Some(start), Some(end)) if !descends => Ok(start..end),
         _ => Err("its offsets are negative or out of order".into()),
@@ -26,7 +36,7 @@ pub fn span<O: OffsetSizeTrait>(offsets: &[O]) -> Checked<Range<usize>> {
 /// `text` is what the offsets span.
 pub fn utf8<O: OffsetSizeTrait>(offsets: &[O], text: &[u8]) -> Checked<()> {
     let is_whole = |text: &str| offsets.iter().all(|&offset| text.is_char_boundary((offset - offsets[0]).as_usize()));
-    if text.is_ascii() || str::from_utf8(text).is_ok_and(is_whole) {
+    if fold_vectorized(text, 0, |bits, byte| bits | byte).is_ascii() || str::from_utf8(text).is_ok_and(is_whole) {
         return Ok(());
     }
     Err("its text is not UTF-8".into())

@@ -16,9 +16,10 @@ use saltjoin_core::runtime::lock;
 use crate::allocator::note_activity;
 
 use super::{
-    ballast::{Allowance, restore},
+    ballast::{Ballast, Cover, Fate},
     layout::from_zero,
     loans::{Loan, Loans},
+    shared::{Shared, Sighting},
 };
 
 /// Smaller buffers are copied into one `ArrayBuffer` a batch. That takes less time than making an
@@ -32,10 +33,9 @@ const DICTIONARIES_PER_COLUMN: usize = 4;
 /// Exports the batches of one result.
 pub struct Exporter {
     loans: Arc<Loans>,
-    /// `None` when the consumer keeps every batch.
-    allowance: Option<Allowance>,
-    /// The last batch's columns, which JavaScript remembers.
-    previous: Vec<ArrayData>,
+    fate: Fate,
+    ballast: Ballast,
+    shared: Vec<Shared>,
     /// For each column, the dictionaries that JavaScript remembers.
     dictionaries: Vec<Remembered>,
 }
@@ -47,37 +47,53 @@ struct Remembered {
 }
 
 impl Exporter {
-    /// A consumer that drops its batches may leave `garbage_bytes` more of them uncollected than V8 would allow.
-    pub fn new(loans: Arc<Loans>, garbage_bytes: Option<usize>) -> Self {
-        Self { loans, allowance: garbage_bytes.map(Allowance::new), previous: Vec::new(), dictionaries: Vec::new() }
+    /// # Safety
+    /// The exporter must be dropped before `env` is.
+    pub unsafe fn new(env: Env, loans: Arc<Loans>, fate: Fate) -> Self {
+        // SAFETY: the caller's promise.
+        let ballast = unsafe { Ballast::new(env, fate) };
+        Self { loans, fate, ballast, shared: Vec::new(), dictionaries: Vec::new() }
     }
 
-    pub fn export(&mut self, batch: &RecordBatch) -> Exported {
+    /// Returns `[slab, ...regions]`. The slab holds the small buffers, then the descriptor, then the
+    /// number of words in the descriptor.
+    pub fn export<'env>(&mut self, env: &'env Env, batch: &RecordBatch) -> napi::Result<Vec<Unknown<'env>>> {
+        let exported = self.describe(batch);
+        let slab = exported.slab();
+        let covered = |buffer: Buffer| self.ballast.cover(buffer.len(), |cover| external(env, buffer, cover));
+        // When V8 allocates a buffer it first runs a minor collection if external ones have piled up.
+        // That frees streamed batches early, but is wasted on batches that are all kept.
+        let has_external = exported.regions.iter().any(|region| matches!(region, Region::Own(_)));
+        let slab =
+            if matches!(self.fate, Fate::Kept) && has_external { covered(slab.into()) } else { copy(env, &slab) };
+        let regions = exported.regions.into_iter().map(|region| match region {
+            Region::Lent(loan) => (&mut *lock(&loan.anchor)).into_unknown(env),
+            Region::Own(buffer) => covered(buffer),
+        });
+        [slab].into_iter().chain(regions).collect()
+    }
+
+    fn describe(&mut self, batch: &RecordBatch) -> Exported {
         self.dictionaries.resize(batch.num_columns(), Remembered::default());
         let mut writer = Writer { loans: &self.loans, exported: Exported::default() };
         writer.numbers([batch.num_rows()]);
-        let columns: Vec<_> = batch.columns().iter().map(|column| column.to_data()).collect();
-        for (index, (column, remembered)) in columns.iter().zip(&mut self.dictionaries).enumerate() {
-            // The batches of a many-to-many key share columns.
-            let is_new = !self.previous.get(index).is_some_and(|previous| previous.ptr_eq(column));
-            writer.numbers([usize::from(is_new)]);
-            if is_new {
-                writer.node(column, 0, column.len(), remembered);
+        self.shared.resize_with(batch.num_columns(), Shared::default);
+        for ((column, shared), remembered) in batch.columns().iter().zip(&mut self.shared).zip(&mut self.dictionaries) {
+            // Whether the column follows, then the slot that it is remembered in.
+            match shared.sight(column) {
+                Sighting::Again { slot } => writer.numbers([0, slot]),
+                Sighting::First { slot } => {
+                    writer.numbers([1, slot]);
+                    writer.node(&column.to_data(), 0, column.len(), remembered);
+                }
             }
         }
-        self.previous = columns;
-        if let Some(allowance) = &mut self.allowance {
-            allowance.count(writer.exported.regions.iter().map(Region::own_bytes).sum());
-        }
-        Exported { allowance: self.allowance, ..writer.exported }
+        writer.exported
     }
 }
 
-/// Becomes `[slab, ...regions]`. The slab holds the small buffers, then the descriptor, then the
-/// number of words in the descriptor.
 #[derive(Default)]
-pub struct Exported {
-    allowance: Option<Allowance>,
+struct Exported {
     words: Vec<f64>,
     small: Vec<(usize, Buffer)>,
     small_bytes: usize,
@@ -90,9 +106,15 @@ enum Region {
     Own(Buffer),
 }
 
-impl Region {
-    fn own_bytes(&self) -> usize {
-        if let Self::Own(buffer) = self { buffer.len() } else { 0 }
+impl Exported {
+    fn slab(&self) -> MutableBuffer {
+        let (words, count) = (self.words.to_byte_slice(), (self.words.len() as f64).to_ne_bytes());
+        let mut slab = MutableBuffer::from_len_zeroed(self.small_bytes + words.len() + count.len());
+        let small = self.small.iter().map(|(offset, buffer)| (*offset, buffer.as_slice()));
+        for (offset, piece) in small.chain([(self.small_bytes, words), (self.small_bytes + words.len(), &count)]) {
+            slab[offset..][..piece.len()].copy_from_slice(piece);
+        }
+        slab
     }
 }
 
@@ -203,31 +225,6 @@ impl Writer<'_> {
     }
 }
 
-impl ToNapiValue for Exported {
-    unsafe fn to_napi_value(env: sys::napi_env, mut exported: Self) -> napi::Result<sys::napi_value> {
-        exported.words.push(exported.words.len() as f64);
-        let words = exported.words.to_byte_slice();
-        let mut slab = MutableBuffer::from_len_zeroed(exported.small_bytes + words.len());
-        let small = exported.small.iter().map(|(offset, buffer)| (*offset, buffer.as_slice()));
-        for (offset, piece) in small.chain([(exported.small_bytes, words)]) {
-            slab[offset..][..piece.len()].copy_from_slice(piece);
-        }
-        let env = Env::from_raw(env);
-        // When V8 allocates a buffer it first collects garbage if external ones have piled up. That
-        // frees streamed batches early, but is wasted on batches that are all kept.
-        let has_external = exported.regions.iter().any(|region| region.own_bytes() > 0);
-        let (is_kept, allowance) = (exported.allowance.is_none(), exported.allowance.unwrap_or_default());
-        let slab = if is_kept && has_external { external(&env, slab.into(), allowance) } else { copy(&env, &slab) };
-        let regions = exported.regions.into_iter().map(|region| match region {
-            Region::Lent(loan) => (&mut *lock(&loan.anchor)).into_unknown(&env),
-            Region::Own(buffer) => external(&env, buffer, allowance),
-        });
-        let values = [slab].into_iter().chain(regions).collect::<napi::Result<Vec<_>>>()?;
-        // SAFETY: the caller passed a live environment.
-        unsafe { ToNapiValue::to_napi_value(env.raw(), values) }
-    }
-}
-
 fn copy<'env>(env: &'env Env, bytes: &[u8]) -> napi::Result<Unknown<'env>> {
     let (mut data, mut value) = (ptr::null_mut(), ptr::null_mut());
     // SAFETY: on success `data` has room for `bytes`, which are never empty, and nothing else can reach it yet.
@@ -239,27 +236,25 @@ fn copy<'env>(env: &'env Env, bytes: &[u8]) -> napi::Result<Unknown<'env>> {
 }
 
 /// An `ArrayBuffer` over `buffer`'s own memory, or a copy where the runtime forbids that.
-fn external(env: &Env, buffer: Buffer, allowance: Allowance) -> napi::Result<Unknown<'_>> {
+fn external(env: &Env, buffer: Buffer, cover: Option<Cover>) -> napi::Result<Unknown<'_>> {
     struct Owner {
         buffer: Buffer,
-        ballast: usize,
+        _cover: Option<Cover>,
     }
-    unsafe extern "C" fn finalize(env: sys::napi_env, _: *mut c_void, owner: *mut c_void) {
+    unsafe extern "C" fn finalize(_: sys::napi_env, _: *mut c_void, owner: *mut c_void) {
         // SAFETY: `owner` is the box made below, and the finalizer runs once, on the environment's thread.
-        unsafe { restore(env, Box::from_raw(owner.cast::<Owner>()).ballast) };
+        drop(unsafe { Box::from_raw(owner.cast::<Owner>()) });
         note_activity();
     }
     let (data, bytes, mut value) = (buffer.as_ptr().cast_mut().cast(), buffer.len(), ptr::null_mut());
     // SAFETY: `owner` keeps the memory until the finalizer runs. A runtime that forbids external
     // buffers refuses before it takes the finalizer, so then the box is still ours.
     unsafe {
-        let owner = Box::into_raw(Box::new(Owner { buffer, ballast: allowance.give_up(env.raw(), bytes) }));
+        let owner = Box::into_raw(Box::new(Owner { buffer, _cover: cover }));
         let status =
             sys::napi_create_external_arraybuffer(env.raw(), data, bytes, Some(finalize), owner.cast(), &mut value);
         if status == sys::Status::napi_no_external_buffers_allowed {
-            let owner = Box::from_raw(owner);
-            restore(env.raw(), owner.ballast);
-            return copy(env, &owner.buffer);
+            return copy(env, &Box::from_raw(owner).buffer);
         }
         check_status!(status)?;
         Ok(Unknown::from_raw_unchecked(env.raw(), value))

@@ -12,9 +12,11 @@ mod import;
 mod layout;
 mod loans;
 mod schema;
+mod shared;
 
+pub use ballast::Fate;
 pub use descriptor::Described;
-pub use export::{Exported, Exporter};
+pub use export::Exporter;
 pub use import::Importer;
 pub use loans::Loans;
 pub use schema::{FieldJson, schema_from_json, schema_to_json};
