@@ -1,5 +1,7 @@
 const assert = require('node:assert/strict');
+const { once } = require('node:events');
 const { mkdtempSync } = require('node:fs');
+const { createServer } = require('node:net');
 
 const ROWS = 6;
 const rows = Array.from({ length: ROWS }, (_, row) => row);
@@ -86,9 +88,23 @@ async function joinSkewed({ join, diagnoseSkew }, arrow) {
   assert.deepEqual(counts, { hot: 18_001, cold: 1, null: 1998 });
 }
 
-module.exports = async function runJoins(saltjoin, arrow) {
+/** The second entry point must find its dependencies, and share `JoinError` with the first. */
+async function callSpark({ join, JoinError }, { spark }) {
+  const server = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const engine = spark({ url: `sc://127.0.0.1:${server.address().port}`, connectTimeout: 100 });
+  await assert
+    .rejects(
+      join({ table: 'a' }, { table: 'b' }, { on: 'k', engine }).explain(),
+      (error) => error instanceof JoinError && error.code === 'ENGINE_UNAVAILABLE',
+    )
+    .finally(() => server.close());
+}
+
+module.exports = async function runJoins(saltjoin, sparkEntry, arrow) {
   await joinTypes(saltjoin, arrow);
   await joinSkewed(saltjoin, arrow);
   await assert.rejects(saltjoin.join('none.parquet', [], { on: 'k' }).toRows(), saltjoin.JoinError);
+  await callSpark(saltjoin, sparkEntry);
   console.log('joined');
 };

@@ -1,1 +1,1 @@
-require('./joins.cjs')(require('saltjoin'), require('apache-arrow'));
+require('./joins.cjs')(require('saltjoin'), require('saltjoin/spark'), require('apache-arrow'));
