@@ -4,15 +4,10 @@ export { isClosedPipe } from './destinations/stream.js';
 export { checkUnchanged } from './sources/unchanged.js';
 export { Storage } from './storage.js';
 export type {
-  BatchOptions,
-  BucketManifest,
   Listing,
-  ListOptions,
   PersistedBatches,
   S3Option,
   S3Settings,
-  StagedBuckets,
-  StagedOutput,
   StageOptions,
   StorageOptions,
 } from './types.js';
