@@ -3,7 +3,10 @@ import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { expectFailure, scratch } from '../support/joins.js';
+import { Connection } from '../../src/engines/spark/connect/connection.js';
+import { join } from '../../src/index.js';
+import { spark as sparkEngine } from '../../src/spark.js';
+import { copyOf, expectFailure, filesIn, range, scratch } from '../support/joins.js';
 import { cluster, describeSpark, openSession, rowsOf } from './support/cluster.js';
 import { certificateFor, listen, proxyTo } from './support/proxy.js';
 import { eventually, newUser } from './support/rest.js';
@@ -21,7 +24,10 @@ const MANY_ROWS = 100_000;
 const MANY = { sql: `SELECT id, repeat('x', 1000) AS filler FROM range(0, ${MANY_ROWS}, 1, 4)` };
 const SMALL_BATCHES = { 'spark.sql.execution.arrow.maxRecordsPerBatch': '1000' };
 
-afterEach(() => vi.unstubAllEnvs());
+afterEach(() => {
+  vi.unstubAllEnvs();
+  vi.restoreAllMocks();
+});
 
 /** Answers every call with a gRPC status. */
 function gateway(answer: (headers) => [code: number, message: string]) {
@@ -150,6 +156,25 @@ describeSpark('a connection', () => {
   });
 });
 
+describeSpark('the server', () => {
+  test('keeps nothing of a finished query, or of a closed session', async () => {
+    const streams = vi.spyOn(Connection.prototype, 'stream');
+    const spark = openSession();
+    await spark.collect(ONE);
+    // The session's own channel, kept open to ask the server what it still has.
+    const connection = streams.mock.contexts[0] as Connection;
+    const { operation_id } = streams.mock.calls[0][1] as { operation_id: string };
+    const closing = vi.spyOn(connection, 'close').mockImplementation(() => {});
+    const reattach = () => connection.stream('ReattachExecute', { operation_id }, new AbortController().signal).next();
+
+    await eventually(() => expect(reattach()).rejects.toThrow('INVALID_HANDLE.OPERATION_NOT_FOUND'));
+    await spark.close();
+    await expect(reattach()).rejects.toThrow(/INVALID_HANDLE.SESSION_(CLOSED|NOT_FOUND)/);
+    closing.mockRestore();
+    connection.close();
+  });
+});
+
 describe.skipIf(!cluster.restUrl)('a remote job', () => {
   type User = ReturnType<typeof newUser>;
   const becomes = (user: User, job: object) => eventually(async () => expect(await user.jobs()).toMatchObject([job]));
@@ -182,6 +207,34 @@ describe.skipIf(!cluster.restUrl)('a remote job', () => {
     expect((await failure).cause).toBe('enough');
     await becomes(user, STOPPED);
     expect(await rowsOf(spark, ONE)).toEqual([{ one: 1 }]);
+  });
+
+  test('of a join stops on an abort, and publishes nothing', async () => {
+    const user = newUser(cluster);
+    const folder = scratch();
+    const side = `${folder}/side.parquet`;
+    // Ten billion rows would come of this.
+    await copyOf(
+      range(100_000).map((id) => ({ key: 1, id })),
+      'key',
+    ).writeTo(side);
+    const controller = new AbortController();
+    const options = {
+      on: 'key',
+      strategy: 'hash',
+      engine: sparkEngine({ url: user.url }),
+      signal: controller.signal,
+    } as const;
+    const failure = expectFailure(() => join(side, side, options).writeTo(`${folder}/out/`), 'ABORTED');
+    await eventually(async () => expect(filesIn(folder).join()).toMatch(/_temporary.*part-/));
+    controller.abort();
+    await failure;
+    await eventually(async () => {
+      const jobs = await user.jobs();
+      expect(jobs).toContainEqual(expect.objectContaining({ status: 'FAILED' }));
+      expect(jobs.filter((job) => job.status === 'RUNNING' || job.numActiveTasks > 0)).toEqual([]);
+    });
+    expect(filesIn(folder).join()).not.toMatch(/out\/(part-|_SUCCESS)/);
   });
 
   test('stops when the session is closed', async () => {
