@@ -5,7 +5,7 @@ import { closeSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, syml
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { installSpark, S3A_JARS } from './spark-install.mjs';
+import { installSpark, S3A_JARS, snappyOptions } from './spark-install.mjs';
 
 const HOST = '127.0.0.1';
 const EXECUTORS = 2;
@@ -58,8 +58,9 @@ function makeHome(installed) {
   return home;
 }
 
-function environmentFor(home) {
+function environmentFor(home, installed) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(SPARK|HADOOP|YARN|AWS)_/.test(name));
+  const javaOptions = [`-Djava.io.tmpdir=${home}/tmp`, '-XX:-UsePerfData', ...snappyOptions(installed)];
   return {
     ...Object.fromEntries(inherited),
     SPARK_HOME: home,
@@ -68,7 +69,7 @@ function environmentFor(home) {
     SPARK_LOCAL_HOSTNAME: HOST,
     SPARK_LOCAL_DIRS: `${home}/tmp`,
     SPARK_DIST_CLASSPATH: `${S3A_JARS}/*`,
-    JAVA_TOOL_OPTIONS: `${process.env.JAVA_TOOL_OPTIONS ?? ''} -Djava.io.tmpdir=${home}/tmp -XX:-UsePerfData`,
+    JAVA_TOOL_OPTIONS: [process.env.JAVA_TOOL_OPTIONS ?? '', ...javaOptions].join(' '),
     AWS_EC2_METADATA_DISABLED: 'true',
   };
 }
@@ -83,14 +84,10 @@ async function restUrlWhenReady(uiUrl, log) {
   return (await get(`${restUrl}/executors`)).length > EXECUTORS ? restUrl : undefined;
 }
 
-/**
- * Installs Spark if need be, starts it and waits until it takes queries.
- * @param {{ port?: number, uiPort?: number, executorMegabytes?: number, config?: Record<string, string> }} options
- * @returns {Promise<{ url: string, restUrl: string, home: string, exited: Promise<void>, stop(): Promise<void> }>}
- */
-export async function startSpark({ port = 0, uiPort = 0, executorMegabytes = 1024, config = {} } = {}) {
+/** Installs Spark if need be, starts it and waits until it takes queries. */
+export async function startSpark({ port = 0, executorMegabytes = 1024, config = {} } = {}) {
   const installed = installSpark();
-  const ports = await Promise.all([freePort(port), freePort(uiPort)]);
+  const ports = await Promise.all([freePort(port), freePort(0)]);
   const home = makeHome(installed);
   const settings = {
     'spark.connect.grpc.binding.address': HOST,
@@ -121,7 +118,7 @@ export async function startSpark({ port = 0, uiPort = 0, executorMegabytes = 102
   const output = openSync(log, 'w');
   const child = spawn('sh', ['-c', WITH_WATCHDOG, 'sh', ...command], {
     cwd: home,
-    env: environmentFor(home),
+    env: environmentFor(home, installed),
     detached: true,
     stdio: ['pipe', output, output],
   });

@@ -1,6 +1,6 @@
 // Installs the Spark that the tests and benchmarks run against into .cache/, unless it is there.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 const VERSION = '4.2.1';
@@ -66,4 +66,17 @@ export function installS3a() {
     );
   });
   return true;
+}
+
+/**
+ * Spark's Snappy takes any machine that has musl's loader, as for cross-compiling, to run on musl, and then fails.
+ * Returns the JVM options that point it at the library for glibc, if they are needed.
+ */
+export function snappyOptions(installed) {
+  if (!existsSync('/lib/ld-musl-x86_64.so.1') || !process.report.getReport().header.glibcVersionRuntime) return [];
+  const jar = readdirSync(`${installed}/jars`).find((name) => name.startsWith('snappy-java-'));
+  installOnce(`${root}/snappy`, jar, () =>
+    run(PYTHON, '-m', 'zipfile', '-e', `${installed}/jars/${jar}`, `${root}/snappy`),
+  );
+  return [`"-Dorg.xerial.snappy.lib.path=${root}/snappy/org/xerial/snappy/native/Linux/x86_64"`];
 }
