@@ -46,8 +46,8 @@ describeSpark('both engines', () => {
   const tempPath = `${folder}/te[m]p`;
   beforeAll(() => Promise.all([save(LEFT, left), save(RIGHT, right)]));
 
-  // With more salts than some keys have rows, stripes are empty: the case in which a copy is padded wrongly.
-  const hot = { skewThreshold: 10, saltFactor: 16 };
+  // With so many salts, some stripes get no row: the case in which a copy is padded wrongly.
+  const hot = { skewThreshold: 10, saltFactor: 60 };
   const ROUTES = {
     hash: [{ strategy: 'hash' }, { strategy: 'hash' }],
     broadcast: [{ strategy: 'broadcast' }, { shared: 'right' }],

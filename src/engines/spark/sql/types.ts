@@ -2,7 +2,7 @@
 import type { SparkType } from '../connect/index.js';
 import { identifier } from './text.js';
 
-export const BINARY_COLLATION = 'UTF8_BINARY';
+const BINARY_COLLATION = 'UTF8_BINARY';
 
 const NAMES: Partial<Record<SparkType['kind'], string>> = {
   byte: 'TINYINT',
