@@ -11,7 +11,7 @@ use saltjoin_core::{
     profile::{Detection, DiagnoseSpec, KeyCounts, audit, diagnose, profile},
     runtime::lock,
     shuffle::{digest, spool},
-    source::MemorySource,
+    source::{MemorySource, Projected},
 };
 use saltjoin_io::{Compression, FileOutput, FileSet, FileSink, Format, OutputTarget, Written, WrittenFile};
 use serde::Deserialize;
@@ -116,7 +116,9 @@ impl Workspace {
                 let source = saltjoin_io::open(context, files, &types.collect::<Result<Vec<_>>>()?, mailbox.clone())?;
                 json!({ "fields": schema_to_json(&source.schema()), "number": self.sources.add(source) })
             }
-            Operation::Spool { source } => self.sources.add(spool(context, &self.sources.get(source)?)?).into(),
+            Operation::Spool { source } => {
+                self.sources.add(spool(context, &Projected::whole(self.sources.get(source)?))?).into()
+            }
             Operation::Digest { source } => digest(context, &self.sources.get(source)?)?.into(),
             Operation::Profile { join, detection, seed } => {
                 let detection = match detection {

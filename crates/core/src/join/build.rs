@@ -10,7 +10,7 @@ use arrow_array::new_empty_array;
 use super::{Operand, Run, Side, marks::Marks};
 use crate::{
     Result,
-    columns::{CHUNK_ROWS, Chunk, MOST_CHUNKS, NO_ROW, RowId, Rows, coalesce, rows_where, split_id},
+    columns::{CHUNK_ROWS, Chunk, MOST_CHUNKS, NO_ROW, RowId, Rows, chunk_load, coalesce, rows_where, split_id},
     runtime::{Reservation, lock},
     source::{Morsel, Size},
     table::{Matches, Table, table_bytes},
@@ -20,9 +20,23 @@ use crate::{
 const LEAST_PACKED_ROWS: u64 = 64;
 const MARKED_AT_ONCE: usize = 2048;
 
+/// A morsel of the build side. Weighing may read every row, so it is done once and outside any lock.
+pub(super) struct Weighed {
+    morsel: Morsel,
+    bytes: usize,
+    table_bytes: usize,
+}
+
+impl Weighed {
+    pub fn new(run: &Run, side: Side, morsel: Morsel) -> Self {
+        let table_bytes = table_bytes(&run.join.encoder, &morsel.chunk.project(&run.join.keys[side]));
+        Self { bytes: morsel.chunk.bytes(), table_bytes, morsel }
+    }
+}
+
 /// Rows gathered for a table, and the memory that they and the table will take.
 pub(super) struct Block {
-    morsels: Vec<Morsel>,
+    morsels: Vec<Weighed>,
     /// An upper bound on the chunks that the morsels will make, in rows of a full chunk.
     chunk_load: usize,
     memory: Reservation,
@@ -34,21 +48,19 @@ impl Block {
     }
 
     /// Takes the morsel if it fits, and otherwise gives it back. The first always fits.
-    pub fn try_add(&mut self, run: &Run, side: Side, morsel: Morsel) -> Option<Morsel> {
-        let (context, chunk) = (run.context, &morsel.chunk);
-        let bytes = chunk.bytes();
-        let cost = bytes + table_bytes(&run.join.encoder, &chunk.project(&run.join.keys[side]));
-        let chunk_load = self.chunk_load + crate::columns::chunk_load(chunk.rows, bytes, context.chunk_bytes);
+    pub fn try_add(&mut self, run: &Run, weighed: Weighed) -> Option<Weighed> {
+        let (context, cost) = (run.context, weighed.bytes + weighed.table_bytes);
+        let chunk_load = self.chunk_load + chunk_load(weighed.morsel.chunk.rows, weighed.bytes, context.chunk_bytes);
         if chunk_load > (MOST_CHUNKS - 2 * context.threads) * CHUNK_ROWS {
-            return Some(morsel);
+            return Some(weighed);
         }
         if self.morsels.is_empty() || self.memory.bytes() + cost <= run.least_table_bytes() {
             self.memory.grow(cost);
         } else if !self.memory.try_grow(cost, run.table_headroom()) {
-            return Some(morsel);
+            return Some(weighed);
         }
         self.chunk_load = chunk_load;
-        self.morsels.push(morsel);
+        self.morsels.push(weighed);
         None
     }
 
@@ -61,7 +73,8 @@ impl Block {
             while let Some(part) = scan.next_part()? {
                 for morsel in part {
                     run.context.check()?;
-                    if is_full.load(Relaxed) || lock(&block).try_add(run, side, morsel?).is_some() {
+                    let weighed = Weighed::new(run, side, morsel?);
+                    if is_full.load(Relaxed) || lock(&block).try_add(run, weighed).is_some() {
                         is_full.store(true, Relaxed);
                         return Ok(());
                     }
@@ -88,14 +101,14 @@ pub(super) struct Built {
 impl Built {
     pub fn new(run: &Run, side: Side, block: Block, workers: usize) -> Result<Self> {
         let Block { mut morsels, memory, .. } = block;
-        morsels.sort_unstable_by_key(|morsel| morsel.position);
+        morsels.sort_unstable_by_key(|each| each.morsel.position);
         let (mut chunks, mut positions) = (Vec::new(), Vec::new());
         let mut stretches = Vec::new();
-        for stretch in morsels.chunk_by(|a, b| a.position + a.chunk.rows as u64 == b.position) {
-            let sizes = stretch.iter().map(|morsel| (morsel.chunk.rows, morsel.chunk.bytes()));
+        for stretch in morsels.chunk_by(|a, b| a.morsel.position + a.morsel.chunk.rows as u64 == b.morsel.position) {
+            let sizes = stretch.iter().map(|each| (each.morsel.chunk.rows, each.bytes));
             stretches.extend(coalesce(sizes, run.context.chunk_bytes).into_iter().map(|group| group.len()));
         }
-        let mut morsels = morsels.into_iter();
+        let mut morsels = morsels.into_iter().map(|each| each.morsel);
         for count in stretches {
             let (starts, group): (Vec<_>, Vec<_>) =
                 morsels.by_ref().take(count).map(|each| (each.position, each.chunk)).unzip();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{
     HotKey, KeyId, Operand, Run, Side,
-    build::{Block, Built},
+    build::{Block, Built, Weighed},
     marks::Marks,
     partition::{Pass, Router},
 };
@@ -126,13 +126,14 @@ impl Run<'_> {
         let _reader = build.source.readers(self.context, 1);
         let scan = build.source.scan(self.context)?;
         let parts = std::iter::from_fn(|| scan.next_part().transpose());
-        let mut morsels = parts.flat_map(|part| part.unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
+        let morsels = parts.flat_map(|part| part.unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
+        let mut morsels = morsels.map(|morsel| morsel.map(|morsel| Weighed::new(self, side, morsel)));
         let mut next = morsels.next().transpose()?;
         while next.is_some() {
             let mut block = Block::new(self);
             while let Some(morsel) = next {
                 self.context.check()?;
-                next = block.try_add(self, side, morsel);
+                next = block.try_add(self, morsel);
                 if next.is_some() {
                     break;
                 }

@@ -75,8 +75,7 @@ impl Run<'_> {
         context.start_phase(Phase::Build, None);
         if !sides[build].size.is_complete {
             // A stream could not be read again if it proved too large.
-            let Projected { source, columns } = sides[build].source.clone();
-            sides[build] = Operand::new(context, Projected { source: spool(context, &source)?, columns })?;
+            sides[build] = Operand::new(context, Projected::whole(spool(context, &sides[build].source)?))?;
         }
         let Some(built) = self.try_build(build, &sides[build], threads)? else {
             let mut spread = self.hot_broadcast(plan, &sides)?;

@@ -19,9 +19,9 @@ fn compact(chunk: Chunk) -> Result<Chunk> {
 }
 
 /// Reads a stream to its end, into memory or onto disk, so that it can be read again.
-pub fn spool(context: &Context, source: &Arc<dyn Source>) -> Result<Arc<dyn Source>> {
+pub fn spool(context: &Context, source: &Projected) -> Result<Arc<dyn Source>> {
     let depot = Depot::new(context, &source.schema());
-    let stored = Projected::whole(source.clone()).drain(context, context.threads, Vec::new, |stored, morsel| {
+    let stored = source.drain(context, context.threads, Vec::new, |stored, morsel| {
         let fragments = depot.store(context, std::iter::once(compact(morsel.chunk)))?;
         stored.extend(fragments.into_iter().map(|fragment| (morsel.position, fragment)));
         Ok(())

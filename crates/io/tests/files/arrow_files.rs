@@ -6,7 +6,8 @@ use arrow_ipc::{
     writer::{FileWriter, StreamWriter},
 };
 use arrow_select::take::take_record_batch;
-use saltjoin_io::{Compression, FileOutput, Format::Arrow};
+use saltjoin_core::Sink;
+use saltjoin_io::{Compression, FileOutput, FileSink, Format::Arrow};
 
 use crate::{
     parquet_files::many_types,
@@ -77,4 +78,28 @@ fn run_ends_and_list_views_become_plain() {
     ]);
     let source = bench.open(Arrow, &[bench.save("a", stream(&[rows]))]).unwrap();
     assert_eq!(bench.describe(&*source), ["runs: Utf8 = a|a|∅", "lists: List(Int8) = [1]|∅|[]"]);
+}
+
+#[test]
+fn workers_that_write_parts_at_once_store_each_batch_once() {
+    let (bench, rows) = (Bench::new(4, 1 << 30), 1 << 19);
+    let context = bench.context();
+    let numbered = |number: i64| batch([("number", Arc::new(Int64Array::from_value(number, rows)) as ArrayRef)]);
+    let mut output = bench.output("part-", Arrow);
+    output.target.is_split = true;
+    let sink = FileSink::create(&context, numbered(0).schema(), output, bench.store.clone()).unwrap();
+    context.map(4, 0..40, |number| sink.push(&context, numbered(number))).unwrap();
+    sink.finish(&context).unwrap();
+
+    let mut counts = [0; 40];
+    for (place, file) in sink.written().files.iter().enumerate() {
+        assert_eq!(file.path, bench.path(&format!("part-{place:05}")));
+        let before: usize = counts.iter().sum();
+        for read in FileReader::try_new(File::open(&file.path).unwrap(), None).unwrap() {
+            let numbers = Int64Array::from(read.unwrap().column(0).to_data());
+            numbers.values().iter().for_each(|&number| counts[number as usize] += 1);
+        }
+        assert_eq!(counts.iter().sum::<usize>() - before, file.rows as usize);
+    }
+    assert_eq!(counts, [rows; 40]);
 }

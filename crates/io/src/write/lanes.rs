@@ -1,4 +1,4 @@
-//! Passes blocks from the workers to the target's files.
+//! Has each worker encode its batches into a block of its own, and passes full blocks to the files.
 
 use std::{
     collections::HashMap,
@@ -13,12 +13,8 @@ use saltjoin_core::{
     source::Encoded,
 };
 
-use super::{Encoding, Outlet, Writing};
-use crate::{OutputTarget, Remote, Written, WrittenFile};
-
-/// A part of a split target ends at this size, or at this many blocks, whose index stays in memory until then.
-const PART_BYTES: u64 = 512 << 20;
-const PART_BLOCKS: usize = 1024;
+use super::{Encoding, Writing, files::Files};
+use crate::{OutputTarget, Remote, Written};
 
 /// One thread's rows that are not yet in a file. A thread keeps its lane, so its batches keep their order.
 struct Lane<E: Encoding> {
@@ -27,67 +23,21 @@ struct Lane<E: Encoding> {
     memory: Reservation,
 }
 
-struct OpenPart<E: Encoding> {
-    file: E::File,
-    rows: u64,
-    blocks: usize,
-}
-
-struct Files<E: Encoding> {
-    open: Option<OpenPart<E>>,
-    closed: Vec<WrittenFile>,
-}
-
-pub struct Parts<E: Encoding> {
+pub struct Lanes<E: Encoding> {
     encoding: E,
-    target: OutputTarget,
-    remote: Arc<dyn Remote>,
     lanes: Mutex<HashMap<ThreadId, Lane<E>>>,
-    files: Mutex<Files<E>>,
+    files: Files<E>,
 }
 
-impl<E: Encoding> Parts<E> {
-    /// No file is made until there is something to write.
+impl<E: Encoding> Lanes<E> {
     pub fn new(encoding: E, target: OutputTarget, remote: Arc<dyn Remote>) -> Self {
-        let files = Mutex::new(Files { open: None, closed: Vec::new() });
-        Self { encoding, target, remote, lanes: Mutex::default(), files }
-    }
-
-    fn start(&self, number: usize) -> Result<OpenPart<E>> {
-        let OutputTarget { path, is_remote, is_split, suffix } = &self.target;
-        let path = if *is_split { format!("{path}{number:05}{suffix}") } else { path.clone() };
-        let outlet = Outlet::create(path, is_remote.then(|| self.remote.clone()))?;
-        Ok(OpenPart { file: self.encoding.start(outlet)?, rows: 0, blocks: 0 })
-    }
-
-    fn end(&self, context: &Context, mut part: OpenPart<E>) -> Result<WrittenFile> {
-        self.encoding.end(&mut part.file)?;
-        let outlet = E::outlet(&mut part.file);
-        outlet.close(context)?;
-        Ok(WrittenFile { path: outlet.path.clone(), size: outlet.size, rows: part.rows, bucket: None })
+        Self { encoding, lanes: Mutex::default(), files: Files::new(target, remote) }
     }
 
     fn flush(&self, context: &Context, lane: &mut Lane<E>) -> Result<()> {
         self.encoding.seal(&mut lane.block)?;
-        let mut files = lock(&self.files);
-        context.check()?;
-        // Failing the job before the lock is freed keeps the next worker from starting the file again.
-        self.append(context, &mut files, lane).inspect_err(|error| context.fail(error.clone()))
-    }
-
-    fn append(&self, context: &Context, files: &mut Files<E>, lane: &mut Lane<E>) -> Result<()> {
-        let mut part = files.open.take().map_or_else(|| self.start(files.closed.len()), Ok)?;
-        self.encoding.append(&mut part.file, &mut lane.block)?;
-        part.rows += std::mem::take(&mut lane.rows);
-        part.blocks += 1;
-        let outlet = E::outlet(&mut part.file);
-        outlet.send(context)?;
-        if self.target.is_split && (outlet.size >= PART_BYTES || part.blocks >= PART_BLOCKS) {
-            files.closed.push(self.end(context, part)?);
-        } else {
-            files.open = Some(part);
-        }
-        Ok(())
+        let appended = self.files.append(context, &self.encoding, &mut lane.block, std::mem::take(&mut lane.rows));
+        appended.inspect_err(|error| context.fail(error.clone()))
     }
 
     fn with_lane(&self, context: &Context, work: impl FnOnce(&mut Lane<E>) -> Result<()>) -> Result<()> {
@@ -117,7 +67,7 @@ impl<E: Encoding> Parts<E> {
 }
 
 /// Takes the other columns of a block that has copied ones, and so must end with their last row.
-struct Spliced<'a, E: Encoding>(&'a Parts<E>, Mutex<&'a mut Lane<E>>);
+struct Spliced<'a, E: Encoding>(&'a Lanes<E>, Mutex<&'a mut Lane<E>>);
 
 impl<E: Encoding> Sink for Spliced<'_, E> {
     fn push(&self, context: &Context, batch: RecordBatch) -> Result<()> {
@@ -125,7 +75,7 @@ impl<E: Encoding> Sink for Spliced<'_, E> {
     }
 }
 
-impl<E: Encoding> Sink for Parts<E> {
+impl<E: Encoding> Sink for Lanes<E> {
     fn push(&self, context: &Context, batch: RecordBatch) -> Result<()> {
         self.with_lane(context, |lane| self.encode(context, lane, batch, true))
     }
@@ -148,19 +98,12 @@ impl<E: Encoding> Sink for Parts<E> {
     fn finish(&self, context: &Context) -> Result<()> {
         let lanes = std::mem::take(&mut *lock(&self.lanes)).into_values().filter(|lane| lane.rows > 0);
         context.map(context.threads, lanes, |mut lane| self.flush(context, &mut lane))?;
-        let files = &mut *lock(&self.files);
-        let last = match files.open.take() {
-            Some(part) => part,
-            None if files.closed.is_empty() => self.start(0)?,
-            None => return Ok(()),
-        };
-        files.closed.push(self.end(context, last)?);
-        Ok(())
+        self.files.finish(context, &self.encoding)
     }
 }
 
-impl<E: Encoding> Writing for Parts<E> {
+impl<E: Encoding> Writing for Lanes<E> {
     fn written(&self) -> Written {
-        Written { files: lock(&self.files).closed.clone(), warnings: self.encoding.warnings() }
+        Written { files: self.files.written(), warnings: self.encoding.warnings() }
     }
 }
