@@ -23,6 +23,11 @@ test('only the flags that were typed become options', () => {
   });
 });
 
+test('a repeated --salt-factors adds to its list', () => {
+  const command = parse('bench a b --salt-factors 1,8 --salt-factors 8,auto'.split(' '));
+  expect(command.opts().saltFactors).toEqual([1, 8, 'auto']);
+});
+
 test('flags become options of the right type, in the right place', () => {
   const line =
     'join a b --left-on x,y --left-on z --right-on p --nulls-equal --max-output-rows 5e6 --salt-factor auto ' +

@@ -14,6 +14,11 @@ export function print(text: string): Promise<void> {
   });
 }
 
+/** For text that a program will run, whose names must reach a pipe or a file as they are. */
+export function printCode(code: string): Promise<void> {
+  return print(process.stdout.isTTY ? printableLines(code) : code);
+}
+
 /** A pipe or a file gets the rows exactly. A terminal would obey their control characters, so it gets them spelled out. */
 export function streamForRows(): Writable {
   if (!process.stdout.isTTY) return process.stdout;

@@ -38,8 +38,8 @@ export function parseSaltFactor(text: string): SaltFactor {
   }
 }
 
-export function parseSaltFactors(text: string): SaltFactor[] {
-  return [...new Set(parseList(text).map(parseSaltFactor))];
+export function parseSaltFactors(text: string, earlier: SaltFactor[] = []): SaltFactor[] {
+  return [...new Set([...earlier, ...parseList(text).map(parseSaltFactor)])];
 }
 
 export function parseHotKeys(text: string, earlier: unknown[] = []): unknown[] {

@@ -1,11 +1,10 @@
 import { type Command, Option } from 'commander';
 import { JoinError, join } from '../../index.js';
-import { printableLines } from '../../report/printable.js';
 import { planView } from '../../report/views/plan.js';
 import { addDisplayFlags, Display } from '../display.js';
 import { addEngineFlags, engineOf, sourceOn } from '../engine.js';
 import { addJoinInputs, joinRequestOf } from '../inputs.js';
-import { print } from '../output.js';
+import { printCode } from '../output.js';
 
 const EXAMPLES = `
 Examples:
@@ -30,7 +29,7 @@ export function defineExplain(command: Command, signal: AbortSignal): void {
     const plan = await display.track((onProgress) =>
       join(sourceOn(engine, left), sourceOn(engine, right), { ...options, engine, signal, onProgress }).explain(),
     );
-    if (flags.sql && plan.sql) await print(`${printableLines(plan.sql.join(';\n'))};\n`);
+    if (flags.sql && plan.sql) await printCode(`${plan.sql.join(';\n')};\n`);
     else await display.answer(plan, planView(plan));
   });
 }
