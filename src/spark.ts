@@ -1,5 +1,5 @@
 /** `saltjoin/spark`. It is an entry point of its own, so that only those who use it load gRPC. */
-import { fields, isObject, type Rule, refuse, required } from './api/options/rules.js';
+import { fields, type Rule, refuse, required, secretObject } from './api/options/rules.js';
 import type { JoinEngine } from './api/types.js';
 import { ENGINE } from './engines/engine.js';
 import { type ConnectOptions, parseEndpoint } from './engines/spark/connect/index.js';
@@ -27,9 +27,6 @@ export interface SparkOptions {
 
 /** The client checks these, with messages that repeat no secret. */
 const unchecked: Rule<unknown> = (value) => value;
-
-const secretObject: Rule<Record<string, unknown>> = (value, name) =>
-  isObject(value) ? value : refuse(name, 'an object', typeof value === 'string' ? 'text' : value);
 
 const config: Rule<Record<string, string>> = (value, name) => {
   const settings = Object.entries(secretObject(value, name)).map(([setting, given]) => {

@@ -25,8 +25,12 @@ test('a plan marks its estimates and prices the alternatives', () => {
   expect(text).toMatch(/salted +chosen/);
 });
 
-test('a plan that shares a whole side shows no salts', () => {
-  const text = drawView(viewOf({ ...planWith(), strategy: 'broadcast', shared: 'right' }), PIPE);
+test.each([
+  ['hash', null],
+  ['bucketed', null],
+  ['broadcast', 'right'],
+])('a %s plan that leaves its hot keys alone shows no salts', (strategy, shared) => {
+  const text = drawView(viewOf({ ...planWith(), strategy, shared }), PIPE);
   expect(text).not.toContain('Salts');
   expect(text).toContain('This strategy does not salt them.');
 });

@@ -2,7 +2,7 @@
 import { type Command, Option } from 'commander';
 import type { DiagnoseOptions, FileSource, JoinOptions, RunOptions, WriteOptions } from '../api/types.js';
 import type { CsvOptions } from '../native/contract.js';
-import { flagOf } from '../report/views/snippets.js';
+import { flagNameOf } from '../report/flag-name.js';
 import type { S3Settings } from '../storage/index.js';
 import {
   parseDelimiter,
@@ -114,7 +114,7 @@ export const S3_FLAGS: Flags<Omit<S3Settings, 'credentials'>> = {
 /** With a `prefix` of `s3`, the option `region` becomes `--s3-region`. */
 export function toOptions(flags: Record<string, Flag>, prefix = ''): Option[] {
   return Object.entries(flags).map(([name, flag]) => {
-    const long = flagOf(prefixed(prefix, name)).replace('--', flag.isNegated ? '--no-' : '--');
+    const long = flagNameOf(prefixed(prefix, name)).replace('--', flag.isNegated ? '--no-' : '--');
     const option = new Option(flag.value ? `${long} <${flag.value}>` : long, flag.help);
     if (flag.parse) option.argParser(flag.parse);
     return option.makeOptionMandatory(flag.isRequired ?? false);

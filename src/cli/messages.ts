@@ -1,6 +1,6 @@
 /** Rewords the library's and commander's messages for someone at a shell. */
 import type { Command } from 'commander';
-import { flagOf } from '../report/views/snippets.js';
+import { flagNameOf } from '../report/flag-name.js';
 
 /** Double quotes hold the user's own text, which stays as it is. */
 const USER_TEXT = /"(?:[^"\\]|\\.)*"/;
@@ -26,7 +26,7 @@ export function nameFlags(message: string, command: Command): string {
 function asFlag(code: string, command: Command): string | undefined {
   const [, group, name, value] = OPTION.exec(code.replace(NESTED_OPTION, '$1.$2')) ?? [];
   if (name === undefined) return undefined;
-  const flag = flagOf(name === 'destination' ? 'out' : name).replace('--', group === 's3' ? '--s3-' : '--');
+  const flag = flagNameOf(name === 'destination' ? 'out' : name).replace('--', group === 's3' ? '--s3-' : '--');
   const negated = flag.replace('--', '--no-');
   const option = command.options.find(({ long }) => long === flag || long === negated);
   if (!option?.long) return undefined;

@@ -39,7 +39,7 @@ export type Input = FileInput | TableInput | BatchInput;
 
 export type Destination = string | Writable | { table: string };
 
-export function isTable(destination: Destination): destination is { table: string } {
+export function isCatalogTable(destination: Destination): destination is { table: string } {
   return typeof destination === 'object' && !('write' in destination) && 'table' in destination;
 }
 

@@ -1,4 +1,4 @@
-/** Predicts how evenly rows fall into partitions. */
+/** How evenly rows fall into partitions. */
 import type { Loads, Side } from '../native/contract.js';
 import { type Stripes, saltsOf } from './salts.js';
 import type { RowCounts, Workload } from './workload.js';
@@ -10,6 +10,14 @@ export function hashedLoads(rows: number, lumps: number[], count: number): Loads
   const mean = rows / count;
   const max = Math.min(Math.ceil(Math.max(spread + Math.max(0, ...lumps), mean)), rows);
   return { count, min: count === 1 ? rows : Math.floor(spread), max, mean, skewFactor: rows === 0 ? 1 : max / mean };
+}
+
+/** `rows` leaves out the partitions that have none. */
+export function countedLoads(rows: readonly number[], count: number): Loads {
+  const total = rows.reduce((sum, each) => sum + each, 0);
+  const max = rows.reduce((most, each) => Math.max(most, each), 0);
+  const min = rows.length < count ? 0 : rows.reduce((least, each) => Math.min(least, each), max);
+  return { count, min, max, mean: total / count, skewFactor: total === 0 ? 1 : (max * count) / total };
 }
 
 /** Loads are those of the side with the fullest partition. */

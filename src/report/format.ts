@@ -1,8 +1,5 @@
 import type { Key, KeyValue } from '../plan/types.js';
 
-// Tables write sizes and counts as the plan's own sentences do.
-export { showBytes as formatBytes, showCounted as formatCount } from '../plan/wording.js';
-
 /** A key can be megabytes of text, and its start is enough to know it by. */
 const MOST_VALUE_LENGTH = 200;
 

@@ -71,6 +71,10 @@ export const path: Rule<string> = (value, name) =>
 export const object: Rule<Record<string, unknown>> = (value, name) =>
   isObject(value) ? value : refuse(name, 'an object', value);
 
+/** Text that was passed by mistake may be a secret, so the message does not repeat it. */
+export const secretObject: Rule<Record<string, unknown>> = (value, name) =>
+  object(typeof value === 'string' ? 'text' : value, name);
+
 export function oneOf<const Choice extends string>(choices: readonly Choice[]): Rule<Choice> {
   return (value, name) => {
     if (choices.includes(value as Choice)) return value as Choice;

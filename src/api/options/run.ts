@@ -2,7 +2,17 @@
 import { availableParallelism } from 'node:os';
 import { ENGINE, type Engine, type Operation, type Progress, type SessionSettings } from '../../engines/engine.js';
 import { locate } from '../../storage/volumes/paths.js';
-import { byteSize, type Checked, isObject, object, oneOf, path, type Rule, refuse, wholeNumber } from './rules.js';
+import {
+  byteSize,
+  type Checked,
+  isObject,
+  oneOf,
+  path,
+  type Rule,
+  refuse,
+  secretObject,
+  wholeNumber,
+} from './rules.js';
 
 export const DEFAULT_SEED = 42;
 const MOST_THREADS = 1024;
@@ -37,8 +47,7 @@ export const RUN_RULES = {
   threads: wholeNumber(1, MOST_THREADS),
   memoryLimit: byteSize(LEAST_MEMORY),
   tempPath: path,
-  // Whatever was passed by mistake may be a secret, so the message must not repeat it.
-  s3: (value: unknown, name: string) => object(typeof value === 'string' ? 'text' : value, name),
+  s3: secretObject,
   signal,
   onProgress,
 };

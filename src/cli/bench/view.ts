@@ -1,4 +1,5 @@
-import { formatBytes, formatCount, formatDuration, formatFactor, formatNumber, shareOf } from '../../report/format.js';
+import { showBytes, showCounted } from '../../plan/wording.js';
+import { formatDuration, formatFactor, formatNumber, shareOf } from '../../report/format.js';
 import { BAR_COLUMN, numberColumns, type View } from '../../report/view.js';
 import type { Comparison, FactorResult } from './compare.js';
 
@@ -10,7 +11,7 @@ export function comparisonView({ runs, results, failures }: Comparison): View {
   return {
     title: 'Salt factors compared',
     verdict: { label: 'Fastest', text: String(best.saltFactor), tone: 'good' },
-    summary: `${rivals.length > 0 ? `${overlap} ` : ''}Figures are medians of ${formatCount(runs, 'run')} of the salted strategy.`,
+    summary: `${rivals.length > 0 ? `${overlap} ` : ''}Figures are medians of ${showCounted(runs, 'run')} of the salted strategy.`,
     figures: [
       { label: 'Output rows', value: formatNumber(best.outputRows) },
       { label: 'Hot keys', value: formatNumber(best.hotKeyCount) },
@@ -24,7 +25,7 @@ export function comparisonView({ runs, results, failures }: Comparison): View {
             rows: results.map((result) => [
               String(result.saltFactor),
               formatNumber(result.explodedRows),
-              formatBytes(result.peakBytes),
+              showBytes(result.peakBytes),
               formatFactor(result.skewFactor),
               formatDuration(result.milliseconds),
               formatDuration(spreadOf(result)),

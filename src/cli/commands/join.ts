@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { JoinError, join, type Report, type WriteOptions } from '../../index.js';
-import { formatCount, formatDuration, formatShare } from '../../report/format.js';
+import { showCounted } from '../../plan/wording.js';
+import { formatDuration, formatShare } from '../../report/format.js';
 import { reportView } from '../../report/views/report.js';
 import { addDisplayFlags, Display } from '../display.js';
 import { addEngineFlags, destinationOn, engineOf, sourceOn } from '../engine.js';
@@ -71,5 +72,5 @@ function checkStdout({ json }: JoinFlags, { format, compression = 'none' }: Writ
 
 function summaryOf({ rows, plan, matchRate, milliseconds }: Report): string {
   const matched = matchRate === null ? '' : `; ${formatShare(matchRate)} of the left rows matched`;
-  return `${formatCount(rows.output, 'row')} in ${formatDuration(milliseconds.total)} (${plan.strategy})${matched}`;
+  return `${showCounted(rows.output, 'row')} in ${formatDuration(milliseconds.total)} (${plan.strategy})${matched}`;
 }

@@ -6,7 +6,7 @@ import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/fac
 import { keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
 import type { Listing, PersistedBatches } from '../../storage/index.js';
 import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
-import { isTable } from '../engine.js';
+import { isCatalogTable } from '../engine.js';
 import { countedKeys } from '../key-values.js';
 import { leastRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
@@ -126,7 +126,7 @@ class BoundJoin implements OpenJoin {
   }
 
   async openWriter(destination: Destination, settings: WriteSettings): Promise<Writer> {
-    if (isTable(destination)) throw needsSpark(destination.table);
+    if (isCatalogTable(destination)) throw needsSpark(destination.table);
     const { overwrite, format, compression, escapeFormulas } = settings;
     const storage = await this.#resources.storage();
     const isGzipped = compression === 'gzip';

@@ -6,7 +6,7 @@ import { JoinError } from '../../errors.js';
 import type { Compression, WrittenFile } from '../../native/contract.js';
 import { quote } from '../../plan/wording.js';
 import { formatOfName } from '../../storage/formats.js';
-import { type Destination, isTable, type WriteSettings } from '../engine.js';
+import { type Destination, isCatalogTable, type WriteSettings } from '../engine.js';
 import { type Cluster, ifFound } from './cluster.js';
 import type { RunOptions, WriteTarget } from './connect/index.js';
 import { findLoggedTable, listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from './files.js';
@@ -56,7 +56,7 @@ export async function openDestination(
   sources: readonly OpenSource[],
 ): Promise<Publish> {
   const options = writeOptionsOf(settings);
-  const outlet = isTable(destination)
+  const outlet = isCatalogTable(destination)
     ? await tableOutlet(cluster, destination.table, sources)
     : await folderOutlet(cluster, destination, sources);
   if (outlet.isTaken && !settings.overwrite) {

@@ -1,8 +1,9 @@
 /** The census of one source. */
 import { findKeyColumns } from '../../plan/layout.js';
+import { countedLoads } from '../../plan/loads.js';
 import type { CensusTask, Input, Session } from '../engine.js';
 import type { Cluster } from './cluster.js';
-import { answersTo, loadsOf } from './measure.js';
+import { answersTo } from './measure.js';
 import { createView, openSource } from './sources.js';
 import { CensusQuery } from './sql/census.js';
 import { bindSource } from './sql/sides.js';
@@ -34,7 +35,7 @@ export async function takeCensus(cluster: Cluster, input: Input, task: CensusTas
     nullKeys: partitions.reduce((sum, [, nullKeys = 0]) => sum + nullKeys, 0),
     histogram: (answers.figures('histogram') as [number, number][]).sort(([a], [b]) => a - b),
     top: { counts: top },
-    loads: loadsOf(loads, task.partitions),
+    loads: countedLoads(loads, task.partitions),
   };
   return { census, on, keys: top.map((key) => key.value()), warnings: cluster.warnings };
 }

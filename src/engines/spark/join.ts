@@ -3,7 +3,7 @@ import { type RecordBatch, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../../plan/facts.js';
 import { layOut } from '../../plan/layout.js';
-import { worseSide } from '../../plan/loads.js';
+import { countedLoads, worseSide } from '../../plan/loads.js';
 import { showBytes, showCount, showCounted } from '../../plan/wording.js';
 import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
 import { persistBatches } from './batches.js';
@@ -11,7 +11,7 @@ import { findBuckets } from './buckets.js';
 import type { Cluster } from './cluster.js';
 import { openDestination } from './destinations.js';
 import { clusterDefaults, refuseOversizedBroadcast } from './limits.js';
-import { loadsOf, rowsOf } from './measure.js';
+import { rowsOf } from './measure.js';
 import { auditOf, profileOf, type SparkProfile } from './profile.js';
 import { createView, type OpenSource, openSource } from './sources.js';
 import { JoinQuery } from './sql/join.js';
@@ -178,7 +178,7 @@ class SparkJoin implements OpenJoin {
     const loads = (when: 'before' | 'after') => {
       const { side: _, ...worse } = worseSide((side) => {
         const counts = rows.filter((row) => row.side === side && row[when] !== null).map((row) => row.rows);
-        return loadsOf(counts, when === 'after' && isByTask ? Math.max(counts.length, 1) : plan.partitions);
+        return countedLoads(counts, when === 'after' && isByTask ? Math.max(counts.length, 1) : plan.partitions);
       });
       return worse;
     };

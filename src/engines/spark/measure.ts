@@ -1,7 +1,6 @@
 /** Runs the queries that count, and reads their answers. */
 import type { Table } from 'apache-arrow';
 import { batchesToObjects } from '../../arrow/index.js';
-import type { Loads } from '../../native/contract.js';
 import type { CountedKey } from '../../plan/facts.js';
 import type { Key } from '../../plan/types.js';
 import { toKeyValue } from '../key-values.js';
@@ -50,12 +49,4 @@ export async function answersTo(cluster: Cluster, query: CensusQuery): Promise<A
       return [...keys.values()].sort((a, b) => most(b) - most(a) || (a.id < b.id ? -1 : 1));
     },
   };
-}
-
-/** `rows` leaves out the partitions that have none. */
-export function loadsOf(rows: readonly number[], count: number): Loads {
-  const total = rows.reduce((sum, each) => sum + each, 0);
-  const max = rows.reduce((most, each) => Math.max(most, each), 0);
-  const min = rows.length < count ? 0 : rows.reduce((least, each) => Math.min(least, each), max);
-  return { count, min, max, mean: total / count, skewFactor: total === 0 ? 1 : (max * count) / total };
 }

@@ -1,5 +1,6 @@
 import type { Progress } from '../../api/types.js';
-import { formatCount, formatDuration, formatNumber, shareOf } from '../format.js';
+import { showCounted } from '../../plan/wording.js';
+import { formatDuration, formatNumber, shareOf } from '../format.js';
 import { cut, drawBar } from './cells.js';
 import { paint, type Screen, screenOf } from './screen.js';
 
@@ -38,7 +39,7 @@ export class ProgressDisplay {
     const details = [
       share !== undefined && `${Math.floor(share * 100)}%`,
       batchText,
-      formatCount(rows, 'row'),
+      showCounted(rows, 'row'),
       this.#timeLeft(progress),
     ].filter(Boolean);
     this.show(phase, details.join(', '), share, `${phase} ${batchText}`);

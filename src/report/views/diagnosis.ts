@@ -1,6 +1,7 @@
 import type { Diagnosis } from '../../diagnose/diagnosis.js';
 import type { Severity } from '../../diagnose/severity.js';
-import { formatCount, formatFactor, formatKey, formatNumber, formatShare, shareOf } from '../format.js';
+import { showCounted } from '../../plan/wording.js';
+import { formatFactor, formatKey, formatNumber, formatShare, shareOf } from '../format.js';
 import { BAR_COLUMN, numberColumns, type Section, type Tone, type View } from '../view.js';
 import { loadsTable } from './loads.js';
 import { snippetsOf } from './snippets.js';
@@ -40,10 +41,10 @@ export function diagnosisView(diagnosis: Diagnosis): View {
 
 function summaryOf({ rows, distinctKeys, rowsPerKey, hotKeyCount, partitions }: Diagnosis): string {
   if (distinctKeys === 0) return rows === 0 ? 'The source has no rows.' : 'Every key holds a null.';
-  const largest = `The largest key has ${formatCount(rowsPerKey.max, 'row')}, ${formatShare(rowsPerKey.max / rows)} of all.`;
+  const largest = `The largest key has ${showCounted(rowsPerKey.max, 'row')}, ${formatShare(rowsPerKey.max / rows)} of all.`;
   if (hotKeyCount === 0) return `${largest} No key needs salting.`;
-  const hot = formatCount(hotKeyCount, 'key is', 'keys are');
-  return `${largest} With ${formatCount(partitions.count, 'partition')}, ${hot} larger than half the mean partition.`;
+  const hot = showCounted(hotKeyCount, 'key is', 'keys are');
+  return `${largest} With ${showCounted(partitions.count, 'partition')}, ${hot} larger than half the mean partition.`;
 }
 
 function topKeysSection({ on, topKeys }: Diagnosis): Section {

@@ -1,7 +1,9 @@
 import type { Side } from '../../native/contract.js';
 import { keyNamesOf } from '../../plan/layout.js';
+import { treatsHotKeys } from '../../plan/planner.js';
 import type { HotKey, Plan, PlanFigure } from '../../plan/types.js';
-import { formatBytes, formatCount, formatFactor, formatKey, formatNumber, formatShare, shareOf } from '../format.js';
+import { showBytes, showCounted } from '../../plan/wording.js';
+import { formatFactor, formatKey, formatNumber, formatShare, shareOf } from '../format.js';
 import { BAR_COLUMN, type Cell, type Figure, numberColumns, type Section, type Tone, type View } from '../view.js';
 
 const MOST_HOT_KEYS = 10;
@@ -11,7 +13,7 @@ export function planView(plan: Plan): View {
   const size = (label: string, name: Side | 'output'): Figure => ({
     label,
     value: marked(plan, `${name}.rows`, formatNumber(plan[name].rows, 0)),
-    detail: marked(plan, `${name}.bytes`, formatBytes(plan[name].bytes)) + streamNote(plan, name),
+    detail: marked(plan, `${name}.bytes`, showBytes(plan[name].bytes)) + streamNote(plan, name),
   });
   return {
     ...headingOf('Plan', plan),
@@ -22,7 +24,7 @@ export function planView(plan: Plan): View {
       {
         label: 'Exploded rows',
         value: marked(plan, 'explosion', formatNumber(plan.explosion.rows, 0)),
-        detail: marked(plan, 'explosion', formatBytes(plan.explosion.bytes)),
+        detail: marked(plan, 'explosion', showBytes(plan.explosion.bytes)),
       },
       ...(plan.batches > 0 ? [{ label: 'Batches', value: formatNumber(plan.batches) }] : []),
     ],
@@ -88,7 +90,7 @@ function hotKeysSection(plan: Plan): Section {
   const rowsOf = (key: HotKey) => key.leftRows + key.rightRows;
   const most = Math.max(...shown.map(rowsOf));
   const keyColumns = keyNamesOf(plan).filter((column) => shown.some(({ key }) => Object.hasOwn(key, column)));
-  const isSalted = plan.strategy !== 'hash' && plan.shared !== 'left' && plan.shared !== 'right';
+  const isSalted = treatsHotKeys(plan);
   const notes = [
     plan.hotKeys.length > shown.length && `The largest ${shown.length} of ${formatNumber(plan.hotKeys.length)}.`,
     !isSalted && 'This strategy does not salt them.',
@@ -154,15 +156,15 @@ function alternativesSection(plan: Plan): Section {
         rows: plan.alternatives.map((other) => [
           other.strategy,
           other.strategy === plan.strategy ? 'chosen' : other.isViable ? 'viable' : 'ruled out',
-          ...[other.sharedBytes, other.partitionedBytes, other.explodedBytes].map(formatBytes),
+          ...[other.sharedBytes, other.partitionedBytes, other.explodedBytes].map(showBytes),
           formatFactor(other.skewFactor),
           other.note,
         ]),
       },
     ],
     note:
-      `Priced for ${formatCount(plan.partitions, 'partition')}. The limits are ${formatBytes(memoryLimit)} of memory, ` +
-      `${formatBytes(broadcastThreshold)} shared and ${formatBytes(maxExplosion)} exploded.`,
+      `Priced for ${showCounted(plan.partitions, 'partition')}. The limits are ${showBytes(memoryLimit)} of memory, ` +
+      `${showBytes(broadcastThreshold)} shared and ${showBytes(maxExplosion)} exploded.`,
   };
 }
 

@@ -1,5 +1,6 @@
 import type { Report } from '../../plan/types.js';
-import { formatBytes, formatCount, formatDuration, formatNumber, formatShare, shareOf } from '../format.js';
+import { showBytes, showCounted } from '../../plan/wording.js';
+import { formatDuration, formatNumber, formatShare, shareOf } from '../format.js';
 import { BAR_COLUMN, type Figure, numberColumns, type Section, type View } from '../view.js';
 import { loadsTable } from './loads.js';
 import { headingOf, keySections } from './plan.js';
@@ -15,7 +16,7 @@ export function reportView(report: Report): View {
 
 export function writtenFigure(files: readonly { bytes: number }[]): Figure {
   const bytes = files.reduce((total, file) => total + file.bytes, 0);
-  return { label: 'Written', value: formatBytes(bytes), detail: formatCount(files.length, 'file') };
+  return { label: 'Written', value: showBytes(bytes), detail: showCounted(files.length, 'file') };
 }
 
 function figuresOf({ rows, matchRate, spilledBytes, batches, files, milliseconds }: Report): Figure[] {
@@ -26,10 +27,10 @@ function figuresOf({ rows, matchRate, spilledBytes, batches, files, milliseconds
     matchRate !== null && {
       label: 'Match rate',
       value: formatShare(matchRate),
-      detail: `${formatCount(rows.leftUnmatched, 'left row')} unmatched`,
+      detail: `${showCounted(rows.leftUnmatched, 'left row')} unmatched`,
     },
     { label: 'Exploded rows', value: formatNumber(rows.exploded) },
-    spilledBytes !== null && { label: 'Spilled', value: formatBytes(spilledBytes) },
+    spilledBytes !== null && { label: 'Spilled', value: showBytes(spilledBytes) },
     batches.total > 0 && {
       label: 'Batches',
       value: formatNumber(batches.total),

@@ -1,4 +1,5 @@
 import type { RecommendedOptions } from '../../diagnose/diagnosis.js';
+import { flagNameOf } from '../flag-name.js';
 import { printable } from '../printable.js';
 import type { Snippet } from '../view.js';
 
@@ -7,15 +8,11 @@ export function snippetsOf({ on, ...figures }: RecommendedOptions): Snippet[] {
   const entries = Object.entries(figures);
   const fields = [`on: [${on.map(quoteForCode).join(', ')}]`, ...entries.map(([name, value]) => `${name}: ${value}`)];
   const list = on.map((column) => column.replace(/[\\,]/g, '\\$&')).join(',');
-  const flags = [`--on ${quoteForShell(list)}`, ...entries.map(([name, value]) => `${flagOf(name)} ${value}`)];
+  const flags = [`--on ${quoteForShell(list)}`, ...entries.map(([name, value]) => `${flagNameOf(name)} ${value}`)];
   return [
     { label: 'join()', code: `{ ${fields.join(', ')} }` },
     { label: 'saltjoin join', code: flags.join(' ') },
   ];
-}
-
-export function flagOf(option: string): string {
-  return `--${option.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
 }
 
 function quoteForCode(text: string): string {
