@@ -55,6 +55,10 @@ test('so are batches that it holds for long enough to outlive minor collections'
   expect(run('linger').result).toBeLessThan(1024);
 });
 
+test('columns that batches shared are let go before the stream ends', () => {
+  expect(run('forget').result).toEqual({ wereShared: true, held: 0 });
+});
+
 test.each([
   [2 ** 28, 2 ** 27],
   [0, Math.floor(totalmem() / 2)],

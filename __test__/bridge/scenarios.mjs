@@ -127,6 +127,25 @@ const scenarios = {
     return { alone, beside, ownLimit, afterwards: await spills() };
   },
 
+  /** The rows of one many-to-many key come first, and then those of unique keys. */
+  async forget() {
+    const job = openJob({ threads: 1, spillFolder: tmpdir() });
+    const key = Int32Array.from({ length: 1_000_000 }, (_, row) => (row < 1500 ? -1 : row));
+    const { schema, batches } = makeTable({ key, value: new Float64Array(key.length) });
+    const join = job.bind(await job.openBatches(schema, batches), await job.openBatches(schema, batches), SPEC);
+    const [seen, shared] = [new WeakSet(), []];
+    let rows = 0;
+    for await (const batch of job.stream(join, PLAN)) {
+      const [, column] = batch.data.children;
+      if (seen.has(column)) shared.push(new WeakRef(column));
+      seen.add(column);
+      rows += batch.numRows;
+      if (rows < 1500 ** 2 + 800_000) continue;
+      globalThis.gc();
+      return { wereShared: shared.length > 0, held: shared.filter((column) => column.deref()).length };
+    }
+  },
+
   consume: () => peakWhileStreaming({ memoryLimit: 64 << 20, held: 1 }),
 
   linger: () => peakWhileStreaming({ held: 200 }),

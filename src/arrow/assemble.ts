@@ -87,13 +87,14 @@ class Reader {
 /** Batches may share a column's `Data`, which then comes once and is remembered. Slot 0 remembers nothing. */
 function columnReader(type: DataType): (reader: Reader) => Data {
   const readData = dataReader(type, []);
-  const remembered: Data[] = [];
+  const remembered = new Map<number, Data>();
   return (reader) => {
+    for (let spent = reader.number(); spent > 0; spent--) remembered.delete(reader.number());
     const isNew = reader.number() === 1;
     const slot = reader.number();
-    if (!isNew) return remembered[slot] as Data;
+    if (!isNew) return remembered.get(slot) as Data;
     const data = readData(reader);
-    if (slot > 0) remembered[slot] = data;
+    if (slot > 0) remembered.set(slot, data);
     return data;
   };
 }

@@ -110,7 +110,7 @@ export interface KeyCensus {
  * A hot key's rows are cut into stripes on each side, and each pair of stripes is a tile with a salt
  * of its own. `n` by 1 spreads the left rows over `n` salts and explodes the right rows `n` times.
  */
-export interface HotKeyPlan {
+interface HotKeyPlan {
   id: string;
   leftStripes: number;
   rightStripes: number;

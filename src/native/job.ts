@@ -167,10 +167,13 @@ export class Job implements Contract.NativeJob {
     });
   }
 
-  #inTurn<Value>(work: () => Promise<Value>): Promise<Value> {
-    const done = this.#queue.then(work);
-    this.#queue = done.then(ignore, ignore);
-    return done;
+  async #inTurn<Value>(work: () => Promise<Value>): Promise<Value> {
+    const endTurn = await this.#takeTurn();
+    try {
+      return await work();
+    } finally {
+      endTurn();
+    }
   }
 
   #perform<Value>(operation: Operation, describe?: () => Descriptor): Promise<Value> {
@@ -195,8 +198,6 @@ export class Job implements Contract.NativeJob {
     });
   }
 }
-
-function ignore(): void {}
 
 function assemblerOf({ schema, refusal }: DecodedSchema): Assembler {
   if (refusal) throw new JoinError('UNSUPPORTED_TYPE', refusal);

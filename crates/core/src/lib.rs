@@ -11,8 +11,8 @@
 //! - `keys`: turns key columns of any two comparable types into machine words that compare alike;
 //! - `table`: finds the build rows of a key;
 //! - `shuffle`: sorts rows into lanes, in memory or on disk;
-//! - `profile`: samples and counts keys;
 //! - `join`: the strategies, all of which end in one probe loop;
+//! - `profile`: finds a join's frequent keys, and counts them;
 //! - `buckets`: stores a source so that a later join needs no shuffle.
 
 pub mod buckets;

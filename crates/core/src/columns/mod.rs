@@ -15,5 +15,5 @@ pub use nested::{child_types, with_fields, with_type};
 pub(crate) use plain::checked_cast;
 pub use plain::{own_rows, plain_type, relabel, retype, to_plain, unordered};
 pub use rows::{CHUNK_ROWS, MOST_CHUNKS, NO_ROW, Picked, RowId, Rows, row_id, split_id};
-pub use select::{bits_where, rows_of, rows_where};
+pub(crate) use select::{bits_where, rows_of, rows_where};
 pub use weigh::{Weights, fixed_width, logical_bytes, null_width};

@@ -18,8 +18,8 @@ const CACHE_LINE: usize = 64;
 /// Text is copied in one block of this size or half of it, whatever its length.
 const TEXT_BLOCK: usize = 32;
 /// Rows are fetched this many at a time, while the ones before them are copied out.
-const TILE_ROWS: usize = 32;
-const TILES_AHEAD: usize = 2;
+const FETCHED_ROWS: usize = 32;
+const FETCHES_AHEAD: usize = 2;
 /// This many places stay in the first-level cache.
 const PLACES_AT_ONCE: usize = 2048;
 
@@ -114,9 +114,9 @@ impl Layout {
         // A few records at a time, so that they stay in cache from one column to the next.
         let step = ((32 << 10) / self.stride).max(16);
         let arrays: Vec<_> = self.members.iter().map(|member| chunk.columns[member.column].to_data()).collect();
-        for (tile, records) in room.chunks_mut(step * self.stride).map(zeroed).enumerate() {
+        for (index, records) in room.chunks_mut(step * self.stride).map(zeroed).enumerate() {
             for (member, data) in self.members.iter().zip(&arrays) {
-                let records = records.chunks_exact_mut(self.stride).zip(tile * step..);
+                let records = records.chunks_exact_mut(self.stride).zip(index * step..);
                 let stored = |width: usize| &data.buffers()[0][data.offset() * width..];
                 let nulls = data.nulls();
                 let records = records.map(|(record, row)| {
@@ -221,9 +221,9 @@ impl Packed {
         let mut columns: Vec<_> = members.iter().map(|member| Gathered::new(member, ids.len())).collect();
         for ids in ids.chunks(PLACES_AT_ONCE) {
             let places = self.places(ids);
-            let mut later = places.chunks(TILE_ROWS);
-            later.by_ref().take(TILES_AHEAD).for_each(|records| self.fetch(records));
-            for records in places.chunks(TILE_ROWS) {
+            let mut later = places.chunks(FETCHED_ROWS);
+            later.by_ref().take(FETCHES_AHEAD).for_each(|records| self.fetch(records));
+            for records in places.chunks(FETCHED_ROWS) {
                 self.fetch(later.next().unwrap_or_default());
                 for (column, member) in columns.iter_mut().zip(members) {
                     // SAFETY: each place is a record of this layout.
@@ -244,9 +244,10 @@ impl Gathered {
     fn new(member: &Member, rows: usize) -> Self {
         let (bytes, mut ends) = match member.shape {
             Shape::Fixed { width } => (rows * width, Vec::new()),
-            Shape::Text { longest, mean } => {
-                (rows * longest.min(mean + mean / 8 + 1) + (TILE_ROWS + 1) * TEXT_BLOCK, Vec::with_capacity(rows + 1))
-            }
+            Shape::Text { longest, mean } => (
+                rows * longest.min(mean + mean / 8 + 1) + (FETCHED_ROWS + 1) * TEXT_BLOCK,
+                Vec::with_capacity(rows + 1),
+            ),
         };
         ends.extend(matches!(member.shape, Shape::Text { .. }).then_some(0));
         Self {

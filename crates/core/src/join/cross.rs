@@ -1,7 +1,7 @@
 //! Emits every pair of one key's probe rows and build rows, while copying only a few of them.
 //!
-//! The pairs form a grid of batches. Those of one *strip* have the same probe rows and those of one
-//! *band* the same build rows, so each strip's and each band's columns are gathered once and shared.
+//! The pairs form a grid of batches. Each pairs a *band* of probe rows with a band of build rows, and
+//! a band's columns are gathered once and shared by all its batches.
 
 use super::{Run, Side, output::Pick};
 use crate::{
@@ -11,7 +11,7 @@ use crate::{
 
 /// Fewer batches than this have too little to share.
 const LEAST_BATCHES: usize = 3;
-/// The bands that are held at once, if memory is to spare.
+/// The build bands that are held at once, if memory is to spare.
 const MOST_HELD_BANDS: usize = 16;
 
 pub(super) struct Cross<'a> {
@@ -68,11 +68,11 @@ impl<'a> Cross<'a> {
         let copy = |from: &Rows, ids: Vec<RowId>| Ok(Rows::new(vec![from.gather_chunk(&ids)?]));
         let bands =
             context.map(context.threads, partners.chunks(width), |band| copy(self.build, band.repeat(height)))?;
-        let workers_per_strip = context.threads.div_ceil(rows.len() / height);
-        context.map(context.threads, rows.chunks(height), |strip| {
-            let strip = copy(self.probe, each_repeated(strip, width))?;
-            let emit = |band| self.run.output.emit(self.probe_side, Pick::All(&strip), Pick::All(band), height * width);
-            context.map(workers_per_strip, &bands, emit).map(drop)
+        let workers_per_band = context.threads.div_ceil(rows.len() / height);
+        context.map(context.threads, rows.chunks(height), |own| {
+            let own = copy(self.probe, each_repeated(own, width))?;
+            let emit = |band| self.run.output.emit(self.probe_side, Pick::All(&own), Pick::All(band), height * width);
+            context.map(workers_per_band, &bands, emit).map(drop)
         })?;
         Ok(())
     }
@@ -84,8 +84,8 @@ fn each_repeated(ids: &[RowId], times: usize) -> Vec<RowId> {
     repeated
 }
 
-/// The probe rows and the build rows of one batch. The fewest are copied when there are as many strips
-/// as bands, but a strip is copied again for every `held` bands.
+/// The probe rows and the build rows of one batch. The fewest are copied when both sides have as many
+/// bands, but a probe band is copied again for every `held` build bands.
 fn batch_shape(rows: usize, partners: usize, batch_rows: usize, held: usize) -> (usize, usize) {
     let width = (batch_rows * partners / rows).isqrt().max(partners / held).max(batch_rows / rows);
     let width = partners / partners.div_ceil(width.clamp(1, batch_rows));
@@ -111,7 +111,7 @@ mod tests {
     #[test]
     fn a_large_grid_copies_a_small_part_of_its_pairs() {
         let (height, width) = batch_shape(20_000, 5_000, 50_000, MOST_HELD_BANDS);
-        let (strips, bands) = (20_000 / height, 5_000 / width);
-        assert!(strips * bands.div_ceil(MOST_HELD_BANDS) + bands < strips * bands / 6);
+        let (probe_bands, bands) = (20_000 / height, 5_000 / width);
+        assert!(probe_bands * bands.div_ceil(MOST_HELD_BANDS) + bands < probe_bands * bands / 6);
     }
 }

@@ -22,7 +22,7 @@ mod tiles;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::RecordBatch;
-pub use plan::{BatchStore, HotKey, KeyId, Loads, MOST_PARTITIONS, Outcome, Plan, Route, SaltRange};
+pub use plan::{BatchStore, HotKey, Loads, MOST_PARTITIONS, Outcome, Plan, Route, SaltRange};
 use run::{Operand, Run, Settled};
 pub(crate) use spec::domain_of;
 pub use spec::{How, Join, JoinSpec, Origin, OutputColumn, Side};

@@ -10,7 +10,7 @@ use super::{How, Join, Origin, Side};
 use crate::{
     Context, Result, Sink,
     columns::{Chunk, NO_ROW, Picked, RowId, Rows, null_width},
-    keys::convert,
+    keys::to_merged,
     sink::{push_chunk, push_rows},
 };
 
@@ -138,7 +138,7 @@ impl Output<'_> {
         let stored = |side: Side| batches[side].column(self.join.keys[side][key], target);
         let converted = |side: Side| {
             let values = stored(side)?;
-            if values.data_type() == target { Ok(values) } else { convert(&values, target) }
+            if values.data_type() == target { Ok(values) } else { to_merged(&values, target) }
         };
         if matches!(batches[Side::Left], Batch::Absent { .. }) || self.join.key_comes_from(present, key) {
             return converted(present);
@@ -146,6 +146,6 @@ impl Output<'_> {
         if !self.join.how.keeps_unmatched(Side::Right) {
             return stored(Side::Left);
         }
-        Ok(zip(&has_left(), &convert(&stored(Side::Left)?, target)?, &convert(&stored(Side::Right)?, target)?)?)
+        Ok(zip(&has_left(), &to_merged(&stored(Side::Left)?, target)?, &to_merged(&stored(Side::Right)?, target)?)?)
     }
 }

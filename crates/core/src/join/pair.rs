@@ -4,12 +4,17 @@
 use std::sync::Arc;
 
 use super::{
-    HotKey, KeyId, Operand, Run, Side,
+    HotKey, Operand, Run, Side,
     build::{Block, Built, Weighed},
     marks::Marks,
     partition::{Pass, Router},
 };
-use crate::{Result, keys::mix, profile::SampledKeys, shuffle::most_lanes, table::table_bytes_per_row};
+use crate::{
+    Result,
+    keys::{KeyId, SampledKeys, mix},
+    shuffle::most_lanes,
+    table::table_bytes_per_row,
+};
 
 pub(super) type Pair = [Operand; 2];
 
@@ -17,7 +22,7 @@ pub(super) type Pair = [Operand; 2];
 const DEEPEST_SPLIT: u64 = 8;
 const SAMPLED_ROWS: usize = 1024;
 /// A key with this share of a side gets a lane to itself.
-const DOMINANT_SHARE: f64 = 0.05;
+const ISOLATED_SHARE: f64 = 0.05;
 /// Fewer rows than this are not worth sharing between workers.
 const LEAST_SHARED_ROWS: u64 = 1 << 17;
 
@@ -82,27 +87,27 @@ impl Run<'_> {
         if depth == DEEPEST_SPLIT || build.marks.is_some() || probe.marks.is_some() {
             return self.join_in_blocks(side, &pair, workers);
         }
-        let [left, right] = Side::BOTH.map(|side| self.dominant_keys(side, &pair[side]));
-        let dominant = [left?, right?];
+        let [left, right] = Side::BOTH.map(|side| self.keys_to_isolate(side, &pair[side]));
+        let large = [left?, right?];
         let fills_both = |&(key, share): &(KeyId, f64)| {
-            share > 0.9 && dominant[side.other()].iter().any(|&(other, share)| other == key && share > 0.5)
+            share > 0.9 && large[side.other()].iter().any(|&(other, share)| other == key && share > 0.5)
         };
         // For a semi or anti join, a split also reduces the key's right rows to a few.
-        if dominant[side].iter().any(fills_both) && (self.join.how.pairs_rows() || depth > 0) {
+        if large[side].iter().any(fills_both) && (self.join.how.pairs_rows() || depth > 0) {
             return self.join_in_blocks(side, &pair, workers);
         }
-        self.split(pair, dominant.into_iter().flatten().map(|(key, _)| key), workers, depth)
+        self.split(pair, large.into_iter().flatten().map(|(key, _)| key), workers, depth)
     }
 
-    fn dominant_keys(&self, side: Side, operand: &Operand) -> Result<Vec<(KeyId, f64)>> {
+    fn keys_to_isolate(&self, side: Side, operand: &Operand) -> Result<Vec<(KeyId, f64)>> {
         let sample = operand.source.project(&self.join.keys[side]).sample(self.context, SAMPLED_ROWS, self.seed)?;
-        Ok(SampledKeys::new(&self.join.encoder, sample, operand.size.rows)?.with_share(DOMINANT_SHARE))
+        Ok(SampledKeys::new(&self.join.encoder, sample, operand.size.rows)?.with_share(ISOLATED_SHARE))
     }
 
-    fn split(&self, pair: Pair, dominant: impl Iterator<Item = KeyId>, workers: usize, depth: u64) -> Result<()> {
+    fn split(&self, pair: Pair, large: impl Iterator<Item = KeyId>, workers: usize, depth: u64) -> Result<()> {
         let cost = self.table_cost(&pair[self.build_side(&pair)]);
         let partitions = cost.div_ceil(self.least_table_bytes().max(1)).clamp(2, most_lanes(self.context));
-        let isolated: Vec<_> = dominant.map(|id| HotKey::new(id, 1, 1)).collect();
+        let isolated: Vec<_> = large.map(|id| HotKey::new(id, 1, 1)).collect();
         let router = Router::salting(self.context, partitions, mix(self.seed, depth + 1), &isolated, None);
         let [left, right] = pair;
         // Each operand is dropped once it is read, which frees its memory.

@@ -45,9 +45,14 @@ pub(super) enum Kind {
     Other,
 }
 
-const NANOS_PER_DAY: i64 = 86_400_000_000_000;
+pub const NANOS_PER_DAY: i64 = 86_400_000_000_000;
 
-pub(super) fn nanos_per(unit: TimeUnit) -> i64 {
+/// The digits before and after the point, for integers and decimals.
+pub fn digits_of(data_type: &DataType) -> Option<(i32, i8)> {
+    Kind::of(data_type).digits()
+}
+
+pub fn nanos_per(unit: TimeUnit) -> i64 {
     match unit {
         TimeUnit::Second => 1_000_000_000,
         TimeUnit::Millisecond => 1_000_000,

@@ -16,7 +16,7 @@ use crate::{
 };
 
 /// A type for the values of two comparable key types. Where no type holds them all, as with 64-bit
-/// integers and floats, [`convert`] refuses the values that would change.
+/// integers and floats, [`to_merged`] refuses the values that would change.
 pub fn merged_type(left: &DataType, right: &DataType) -> DataType {
     use DataType as T;
     if left == right {
@@ -86,7 +86,7 @@ fn unit_of(nanos_per_tick: i64) -> TimeUnit {
 ///
 /// # Errors
 /// [`Code::ValueOutOfRange`] when a value would change.
-pub fn convert(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
+pub fn to_merged(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
     let (array, target) = (&to_plain(array)?, &plain_type(target));
     let source = array.data_type();
     if source == target || source == &DataType::Null {
@@ -97,7 +97,7 @@ pub fn convert(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
         let children = fields
             .iter()
             .zip(partners)
-            .map(|(field, partner)| convert(array.as_struct().column(partner), field.data_type()));
+            .map(|(field, partner)| to_merged(array.as_struct().column(partner), field.data_type()));
         let children = children.collect::<Result<_>>()?;
         return Ok(Arc::new(StructArray::try_new_with_length(
             fields.clone(),
@@ -111,7 +111,7 @@ pub fn convert(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
             let large = checked_cast(array, &DataType::new_large_list(own, true))?;
             let (_, offsets, items, nulls) = large.as_list::<i64>().clone().into_parts();
             let (first, last) = (offsets[0], offsets[array.len()]);
-            let items = convert(&items.slice(first as usize, (last - first) as usize), &item)?;
+            let items = to_merged(&items.slice(first as usize, (last - first) as usize), &item)?;
             let offsets = arrow_buffer::OffsetBuffer::from_lengths(offsets.lengths());
             checked_cast(
                 &LargeListArray::try_new(Arc::new(Field::new_list_field(item, true)), offsets, items, nulls)?,

@@ -6,7 +6,10 @@ use super::{
     normalize::{ByteValues, Normal, Values},
     word::load_short,
 };
-use crate::Result;
+use crate::{
+    Result,
+    columns::{Chunk, fixed_width},
+};
 
 /// The packed keys of one chunk.
 pub struct Keys {
@@ -73,9 +76,23 @@ impl KeyEncoder {
 
     /// The bytes of a packed key, not counting an arena.
     pub fn word_bytes(&self) -> usize {
+        if self.fixed_bytes().is_some_and(|bytes| bytes <= 8) { 8 } else { 16 }
+    }
+
+    /// About what the arena takes for these key columns.
+    pub fn arena_bytes(&self, keys: &Chunk) -> usize {
+        if self.fixed_bytes().is_some_and(|bytes| bytes <= size_of::<Pair>()) {
+            return 0;
+        }
+        let varying = keys.columns.iter().filter(|column| fixed_width(column.data_type()).is_none()).count();
+        let bytes = keys.bytes().saturating_sub(keys.rows * varying * size_of::<i32>());
+        if bytes > keys.rows * Text::INLINE_BYTES { bytes + keys.rows * size_of::<u64>() } else { 0 }
+    }
+
+    /// The bytes of every key, if all have the same.
+    fn fixed_bytes(&self) -> Option<usize> {
         let flags = if self.nulls_equal { self.domains.len().div_ceil(8) } else { 0 };
-        let width: Option<usize> = self.domains.iter().map(Domain::width).sum();
-        if width.is_some_and(|width| width + flags <= 8) { 8 } else { 16 }
+        Some(self.domains.iter().map(Domain::width).sum::<Option<usize>>()? + flags)
     }
 
     /// # Errors
@@ -226,6 +243,25 @@ fn write_row(normals: &[Normal], row: usize, out: &mut Vec<u8>) {
         match normal.values {
             Values::Bytes(_) if normal.is_null(row) => out.push(0),
             _ => normal.values.write(row, out),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use arrow_array::StringArray;
+
+    use super::*;
+
+    #[test]
+    fn the_arena_is_foreseen_on_both_sides_of_the_longest_inline_key() {
+        let encoder = KeyEncoder::new(vec![Domain::Bytes], false);
+        for length in [1, 15, 16, 40] {
+            let keys = StringArray::from_iter_values((0..100).map(|_| "k".repeat(length)));
+            let chunk = Chunk { columns: vec![Arc::new(keys)], rows: 100 };
+            assert_eq!(encoder.arena_bytes(&chunk), encoder.encode(&chunk.columns).unwrap().arena.len());
         }
     }
 }

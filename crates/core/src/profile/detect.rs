@@ -6,7 +6,7 @@ use arrow_array::RecordBatch;
 use serde::Serialize;
 
 use super::{
-    KeyCounts, SampledKeys,
+    KeyCounts,
     census::Census,
     estimate::output_rows,
     key_counts::{FoundKey, TopKeys},
@@ -15,7 +15,7 @@ use crate::{
     Code, Context, Error, Join, Result,
     columns::Chunk,
     join::Side,
-    keys::{HashIndex, KeyEncoder, mix, parse_as},
+    keys::{HashIndex, KeyEncoder, SampledKeys, mix, parse_as},
     runtime::Phase,
     source::{Projected, Sample, Size},
     table::table_bytes_per_row,

@@ -1,7 +1,10 @@
 //! Predicts the size of a result from samples of its keys.
 
-use super::{SampledKeys, key_counts::FoundKey};
-use crate::join::{How, Side};
+use super::key_counts::FoundKey;
+use crate::{
+    join::{How, Side},
+    keys::SampledKeys,
+};
 
 /// With fewer matches between the samples than this, their number is mostly noise.
 const LEAST_MATCHES: f64 = 8.0;

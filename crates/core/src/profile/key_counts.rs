@@ -10,8 +10,8 @@ use serde::Serialize;
 use crate::{
     Result,
     columns::{Chunk, plain_type},
-    join::{KeyId, Side},
-    keys::{convert, merged_type},
+    join::Side,
+    keys::{KeyId, merged_type, to_merged},
 };
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -55,7 +55,7 @@ impl KeyCounts {
                 let value = &key.value.columns[column];
                 // These values are only shown, so the nearest, or a null, will do for one that the merged type cannot hold.
                 let nearest = || arrow_cast::cast(value, &data_type).unwrap_or_else(|_| new_null_array(&data_type, 1));
-                convert(value, &data_type).unwrap_or_else(|_| nearest())
+                to_merged(value, &data_type).unwrap_or_else(|_| nearest())
             });
             let values: Vec<ArrayRef> = values.chain([new_empty_array(&data_type)]).collect();
             let values = concat(&values.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;

@@ -67,11 +67,6 @@ impl Reservation {
         self.bytes.fetch_add(bytes, Relaxed);
     }
 
-    pub fn shrink(&self, bytes: usize) {
-        self.budget.used.fetch_sub(bytes, Relaxed);
-        self.bytes.fetch_sub(bytes, Relaxed);
-    }
-
     pub fn bytes(&self) -> usize {
         self.bytes.load(Relaxed)
     }

@@ -8,10 +8,11 @@ mod positioned_io;
 
 pub use budget::{Budget, Reservation};
 pub use context::{Context, Phase, Progress, Settings, catch_panic};
-pub(crate) use cpu::{PREFETCH_DISTANCE, prefetch};
-pub use cpu::{fold_vectorized, limit_vector_bits, map_vectorized, vectorized};
+pub(crate) use cpu::{PREFETCH_DISTANCE, map_vectorized, prefetch};
+pub use cpu::{fold_vectorized, limit_vector_bits, vectorized};
 pub use pool::{on_idle_workers, spawn};
-pub use positioned_io::{read_exact_at, write_all_at};
+pub use positioned_io::read_exact_at;
+pub(crate) use positioned_io::write_all_at;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -10,5 +10,6 @@ mod spool;
 
 use depot::{Depot, Fragment};
 pub use pile::Pile;
-pub use sorter::{NO_LANE, Shuffle, Sorter, most_lanes};
+pub(crate) use sorter::{NO_LANE, most_lanes};
+pub use sorter::{Shuffle, Sorter};
 pub use spool::{digest, spool};

@@ -20,9 +20,7 @@ pub fn table_bytes_per_row(encoder: &KeyEncoder) -> usize {
 
 /// What a table costs for these key columns, with the copy that it keeps of long keys.
 pub fn table_bytes(encoder: &KeyEncoder, keys: &Chunk) -> usize {
-    let bytes = keys.bytes();
-    let are_long = bytes > keys.rows * (encoder.word_bytes() + size_of::<i32>());
-    keys.rows * table_bytes_per_row(encoder) + if are_long { bytes + keys.rows * size_of::<u64>() } else { 0 }
+    keys.rows * table_bytes_per_row(encoder) + encoder.arena_bytes(keys)
 }
 
 /// An index over the keys of some chunks. A key's rows lie next to each other, so a hot key costs

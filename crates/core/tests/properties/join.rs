@@ -192,7 +192,7 @@ fn an_undetected_hot_key_on_each_side_is_spilled_a_bounded_number_of_times() {
 fn batches_that_skip_a_salt_are_refused() {
     let side = || source(&table(&[[Some(1), None]], false), 1);
     let join = Join::new(side(), side(), &spec(How::Inner, 1, 1, false)).unwrap();
-    let hot_keys = vec![HotKey::new(saltjoin_core::join::KeyId(0), 4, 1)];
+    let hot_keys = vec![HotKey::new(saltjoin_core::keys::KeyId(0), 4, 1)];
     let batches = vec![vec![SaltRange { key: 0, from: 0, to: 2 }], vec![SaltRange { key: 0, from: 3, to: 4 }]];
     let plan = Plan { route: Route::Batched { batches }, partitions: 1, seed: 0, hot_keys };
     let error = run(1, 1 << 20, move |context| {

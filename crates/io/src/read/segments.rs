@@ -2,21 +2,13 @@
 
 use std::{ops::Range, sync::Arc};
 
-use saltjoin_core::{
-    Context,
-    source::{Encoded, Numbered, Scan, Segments},
-};
-
-use super::{
-    member::{Member, Origin},
-    source::FileSource,
-};
+use super::member::Member;
 
 /// A row group: its file, its number there, and its rows in the source.
 pub struct Segment {
-    member: usize,
-    group: usize,
-    rows: Range<u64>,
+    pub member: usize,
+    pub group: usize,
+    pub rows: Range<u64>,
 }
 
 impl Segment {
@@ -31,30 +23,5 @@ impl Segment {
             }
         }
         Some(segments)
-    }
-}
-
-impl Segments for FileSource {
-    fn count(&self) -> usize {
-        self.segments.len()
-    }
-
-    fn rows(&self, segment: usize) -> u64 {
-        self.segments[segment].rows.end - self.segments[segment].rows.start
-    }
-
-    fn scan<'a>(&'a self, context: &'a Context, segment: usize, columns: &[usize]) -> Box<dyn Scan + 'a> {
-        if let Err(fault) = self.check(columns) {
-            return Box::new(Numbered::new(1, move |_| Err(fault.clone())));
-        }
-        Box::new(self.scan_ranges(context, columns, std::slice::from_ref(&self.segments[segment].rows)))
-    }
-
-    fn encoded(&self, segment: usize, column: usize) -> Option<Encoded> {
-        self.check(&[column]).ok()?;
-        let Segment { member, group, .. } = self.segments[segment];
-        let (member, _) = &self.members[member];
-        let Origin::Stored(stored) = member.origins[column] else { return None };
-        member.file.encoded(group, stored)
     }
 }

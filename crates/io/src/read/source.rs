@@ -12,12 +12,12 @@ use arrow_schema::SchemaRef;
 use saltjoin_core::{
     Context, Result, Source,
     columns::{CHUNK_ROWS, Chunk, Rows, fixed_width, logical_bytes},
-    source::{Part, Sample, Scan, Segments, Size, drain, stratified},
+    source::{Encoded, Numbered, Part, Sample, Scan, Segments, Size, drain, stratified},
 };
 
 use super::{
     file::{ColumnBytes, overlaps},
-    member::{Member, MemberScan, Wanted},
+    member::{Member, MemberScan, Origin, Wanted},
     segments::Segment,
     unify::Faults,
 };
@@ -91,10 +91,10 @@ impl FileSource {
             (!own.is_empty()).then(|| MemberScan::new(context, member, *start, wanted.clone(), own))
         });
         let is_sequential = self.members.iter().any(|(member, _)| member.file.is_sequential());
-        let lanes = if is_sequential { context.threads } else { 1 };
+        let cursors = if is_sequential { context.threads } else { 1 };
         FileScan {
             files: files.collect(),
-            lanes: (0..lanes).map(AtomicUsize::new).collect(),
+            cursors: (0..cursors).map(AtomicUsize::new).collect(),
             turn: AtomicUsize::new(0),
         }
     }
@@ -233,26 +233,51 @@ impl Source for FileSource {
     }
 }
 
-/// Works through the files in order. Sequential files are dealt into lanes that advance side by
+impl Segments for FileSource {
+    fn count(&self) -> usize {
+        self.segments.len()
+    }
+
+    fn rows(&self, segment: usize) -> u64 {
+        self.segments[segment].rows.end - self.segments[segment].rows.start
+    }
+
+    fn scan<'a>(&'a self, context: &'a Context, segment: usize, columns: &[usize]) -> Box<dyn Scan + 'a> {
+        if let Err(fault) = self.check(columns) {
+            return Box::new(Numbered::new(1, move |_| Err(fault.clone())));
+        }
+        Box::new(self.scan_ranges(context, columns, std::slice::from_ref(&self.segments[segment].rows)))
+    }
+
+    fn encoded(&self, segment: usize, column: usize) -> Option<Encoded> {
+        self.check(&[column]).ok()?;
+        let Segment { member, group, .. } = self.segments[segment];
+        let (member, _) = &self.members[member];
+        let Origin::Stored(stored) = member.origins[column] else { return None };
+        member.file.encoded(group, stored)
+    }
+}
+
+/// Works through the files in order. Sequential files are dealt to cursors that advance side by
 /// side, so that workers seldom wait for the same one.
 pub(super) struct FileScan<'a> {
     files: Vec<MemberScan<'a>>,
-    /// The file that each lane has reached.
-    lanes: Vec<AtomicUsize>,
+    /// The file that each cursor has reached.
+    cursors: Vec<AtomicUsize>,
     turn: AtomicUsize,
 }
 
 impl Scan for FileScan<'_> {
     fn next_part(&self) -> Result<Option<Part<'_>>> {
-        let first = self.turn.fetch_add(1, Relaxed) % self.lanes.len();
-        for lane in self.lanes[first..].iter().chain(&self.lanes[..first]) {
+        let first = self.turn.fetch_add(1, Relaxed) % self.cursors.len();
+        for cursor in self.cursors[first..].iter().chain(&self.cursors[..first]) {
             loop {
-                let index = lane.load(Relaxed);
+                let index = cursor.load(Relaxed);
                 let Some(file) = self.files.get(index) else { break };
                 if let Some(part) = file.next_part()? {
                     return Ok(Some(part));
                 }
-                lane.fetch_max(index + self.lanes.len(), Relaxed);
+                cursor.fetch_max(index + self.cursors.len(), Relaxed);
             }
         }
         Ok(None)

@@ -6,6 +6,7 @@ use arrow_schema::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType,
 use saltjoin_core::{
     Code, Error,
     columns::{plain_type, with_type},
+    keys::digits_of,
 };
 
 /// Why columns cannot be read, by their place in the schema.
@@ -108,27 +109,11 @@ fn common_number(first: &DataType, second: &DataType) -> Option<DataType> {
     if both(|number| number.is_integer() && *number != UInt64) {
         return Some(Int64);
     }
-    let ((whole, scale), (other_whole, other_scale)) = (digits(first)?, digits(second)?);
+    let ((whole, scale), (other_whole, other_scale)) = (digits_of(first)?, digits_of(second)?);
     let scale = scale.max(other_scale);
-    match u8::try_from(whole.max(other_whole) + i16::from(scale)).ok()? {
+    match u8::try_from(whole.max(other_whole) + i32::from(scale)).ok()? {
         precision @ ..=DECIMAL128_MAX_PRECISION => Some(Decimal128(precision, scale)),
         precision @ ..=DECIMAL256_MAX_PRECISION => Some(Decimal256(precision, scale)),
-        _ => None,
-    }
-}
-
-/// An exact number's digits before and after the point.
-fn digits(number: &DataType) -> Option<(i16, i8)> {
-    use DataType::*;
-    match *number {
-        Int8 | UInt8 => Some((3, 0)),
-        Int16 | UInt16 => Some((5, 0)),
-        Int32 | UInt32 => Some((10, 0)),
-        Int64 => Some((19, 0)),
-        UInt64 => Some((20, 0)),
-        Decimal32(all, scale) | Decimal64(all, scale) | Decimal128(all, scale) | Decimal256(all, scale) => {
-            Some((i16::from(all) - i16::from(scale), scale))
-        }
         _ => None,
     }
 }

@@ -1,11 +1,11 @@
 //! Dates and times in their usual spellings.
 
 use chrono::NaiveDate;
+use saltjoin_core::keys::NANOS_PER_DAY;
 
 use crate::DateOrder;
 
 pub const NANOS_PER_SECOND: i64 = 1_000_000_000;
-pub const NANOS_PER_DAY: i64 = 86_400 * NANOS_PER_SECOND;
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -154,14 +154,4 @@ impl Moment {
 pub fn time_of_day(text: &str) -> Option<i64> {
     let mut cursor = Cursor(text);
     cursor.time().filter(|_| cursor.0.is_empty())
-}
-
-pub fn nanos_per(unit: arrow_schema::TimeUnit) -> i64 {
-    use arrow_schema::TimeUnit::*;
-    match unit {
-        Second => NANOS_PER_SECOND,
-        Millisecond => 1_000_000,
-        Microsecond => 1000,
-        Nanosecond => 1,
-    }
 }

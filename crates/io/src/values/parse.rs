@@ -9,11 +9,15 @@ use arrow_array::{
 };
 use arrow_buffer::i256;
 use arrow_schema::DataType;
-use saltjoin_core::{Result, columns::relabel};
+use saltjoin_core::{
+    Result,
+    columns::relabel,
+    keys::{NANOS_PER_DAY, nanos_per},
+};
 
 use super::{
     Reading,
-    moment::{Moment, NANOS_PER_DAY, nanos_per, time_of_day},
+    moment::{Moment, time_of_day},
     number::{Number, special_float},
 };
 use crate::types::convert;

@@ -9,7 +9,9 @@ use arrow_schema::{DataType, TimeUnit};
 use chrono::{Datelike, NaiveDate};
 use saltjoin_core::Result;
 
-use super::moment::{NANOS_PER_SECOND, nanos_per};
+use saltjoin_core::keys::nanos_per;
+
+use super::moment::NANOS_PER_SECOND;
 use crate::types::convert;
 
 /// Appends one row's value.

@@ -1,8 +1,8 @@
 //! Turns batches into files.
 
+mod blocks;
 mod encoding;
 mod files;
-mod lanes;
 mod outlet;
 
 use std::sync::Arc;
@@ -13,7 +13,7 @@ pub use encoding::Encoding;
 pub use outlet::Outlet;
 use saltjoin_core::{Context, Fill, Result, Sink, source::Encoded};
 
-use self::lanes::Lanes;
+use self::blocks::Blocks;
 use crate::{
     FileOutput, Format, Remote, Written,
     formats::{csv::CsvRows, ipc::IpcEncoding, ndjson::JsonRows, parquet::ParquetEncoding, text::TextEncoding},
@@ -36,16 +36,16 @@ impl FileSink {
         let block_bytes = context.share / 8 / (context.threads + usize::from(target.is_remote));
         Ok(Self(match format {
             Format::Parquet => {
-                Box::new(Lanes::new(ParquetEncoding::new(&schema, compression, block_bytes)?, target, remote))
+                Box::new(Blocks::new(ParquetEncoding::new(&schema, compression, block_bytes)?, target, remote))
             }
-            Format::Arrow => Box::new(Lanes::new(IpcEncoding::new(&schema, compression)?, target, remote)),
+            Format::Arrow => Box::new(Blocks::new(IpcEncoding::new(&schema, compression)?, target, remote)),
             Format::Csv | Format::Tsv => {
                 let delimiter = if format == Format::Csv { b',' } else { b'\t' };
                 let rows = CsvRows::new(&schema, delimiter, escape_formulas.unwrap_or(false));
-                Box::new(Lanes::new(TextEncoding::new(rows, compression, block_bytes)?, target, remote))
+                Box::new(Blocks::new(TextEncoding::new(rows, compression, block_bytes)?, target, remote))
             }
             Format::Ndjson => {
-                Box::new(Lanes::new(TextEncoding::new(JsonRows(schema), compression, block_bytes)?, target, remote))
+                Box::new(Blocks::new(TextEncoding::new(JsonRows(schema), compression, block_bytes)?, target, remote))
             }
         }))
     }

@@ -7,7 +7,7 @@ use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, ScalarBuffer};
 use arrow_data::{validate_binary_view, validate_string_view};
 use saltjoin_core::runtime::{fold_vectorized, vectorized};
 
-/// Completes "The column is malformed: ...".
+/// Completes "The column is not valid Arrow data: ...".
 pub type Checked<T> = Result<T, String>;
 
 /// Copies the buffer if it is not aligned for `T`.

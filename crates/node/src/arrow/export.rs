@@ -79,6 +79,9 @@ impl Exporter {
         writer.numbers([batch.num_rows()]);
         self.shared.resize_with(batch.num_columns(), Shared::default);
         for ((column, shared), remembered) in batch.columns().iter().zip(&mut self.shared).zip(&mut self.dictionaries) {
+            let spent = shared.take_spent();
+            writer.numbers([spent.len()]);
+            spent.into_iter().for_each(|slot| writer.numbers([slot]));
             // Whether the column follows, then the slot that it is remembered in.
             match shared.sight(column) {
                 Sighting::Again { slot } => writer.numbers([0, slot]),

@@ -14,7 +14,7 @@ const NO_SLOT: usize = 0;
 #[derive(Default)]
 pub struct Shared {
     /// A weak pointer frees the array, but keeps its address from being used again.
-    arrays: Vec<Weak<dyn Array>>,
+    arrays: Vec<Option<Weak<dyn Array>>>,
     evictions: usize,
 }
 
@@ -24,26 +24,32 @@ pub enum Sighting {
 }
 
 impl Shared {
+    /// Empties the slots of arrays that no later batch can have, and lists them.
+    pub fn take_spent(&mut self) -> Vec<usize> {
+        let slots = (1..).zip(&mut self.arrays);
+        slots.filter_map(|(slot, known)| known.take_if(|known| known.strong_count() == 0).map(|_| slot)).collect()
+    }
+
     pub fn sight(&mut self, array: &ArrayRef) -> Sighting {
         let is_same = |known: &Weak<dyn Array>| std::ptr::addr_eq(known.as_ptr(), Arc::as_ptr(array));
-        if let Some(index) = self.arrays.iter().position(is_same) {
+        if let Some(index) = self.arrays.iter().position(|known| known.as_ref().is_some_and(is_same)) {
             return Sighting::Again { slot: index + 1 };
         }
         if Arc::strong_count(array) == 1 {
             return Sighting::First { slot: NO_SLOT };
         }
-        let index = match self.arrays.iter().position(|known| known.strong_count() == 0) {
-            Some(freed) => freed,
-            None if self.arrays.len() < MOST_SLOTS => self.arrays.len(),
+        let index = match self.arrays.iter().position(Option::is_none) {
+            Some(empty) => empty,
+            None if self.arrays.len() < MOST_SLOTS => {
+                self.arrays.push(None);
+                self.arrays.len() - 1
+            }
             None => {
                 self.evictions += 1;
                 self.evictions % MOST_SLOTS
             }
         };
-        match self.arrays.get_mut(index) {
-            Some(known) => *known = Arc::downgrade(array),
-            None => self.arrays.push(Arc::downgrade(array)),
-        }
+        self.arrays[index] = Some(Arc::downgrade(array));
         Sighting::First { slot: index + 1 }
     }
 }

@@ -51,7 +51,7 @@ impl<K: Key> Dictionary<K> {
         self.slots[slot] = code;
         self.keys.push(key);
         if self.keys.len() * SLOTS_PER_KEY > self.slots.len() && self.slots.len() < MOST_SLOTS {
-            self.slots = vec![EMPTY; self.slots.len() * 4];
+            self.slots = vec![EMPTY; self.slots.len() * 2];
             for (code, &key) in self.keys.iter().enumerate() {
                 let mut slot = self.first_slot(key);
                 while self.slots[slot] != EMPTY {

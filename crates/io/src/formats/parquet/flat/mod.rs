@@ -66,12 +66,14 @@ pub fn column(data_type: &DataType, descriptor: &ColumnDescPtr, page_bytes: usiz
     };
     let descriptor = descriptor.clone();
     Some(match (data_type, data_type.primitive_width(), descriptor.physical_type()) {
-        (Utf8 | Binary | LargeUtf8 | LargeBinary, ..) => Box::new(Chunk::new(Text::default(), descriptor, page_bytes)),
+        (Utf8 | Binary | LargeUtf8 | LargeBinary, ..) => {
+            Box::new(ColumnChunk::new(Text::default(), descriptor, page_bytes))
+        }
         (_, Some(4), Type::INT32 | Type::FLOAT) => {
-            Box::new(Chunk::new(Numbers::<i32>::new(order), descriptor, page_bytes))
+            Box::new(ColumnChunk::new(Numbers::<i32>::new(order), descriptor, page_bytes))
         }
         (_, Some(8), Type::INT64 | Type::DOUBLE) => {
-            Box::new(Chunk::new(Numbers::<i64>::new(order), descriptor, page_bytes))
+            Box::new(ColumnChunk::new(Numbers::<i64>::new(order), descriptor, page_bytes))
         }
         _ => return None,
     })
@@ -116,7 +118,7 @@ struct Counts {
     has_coded_pages: bool,
 }
 
-struct Chunk<V> {
+struct ColumnChunk<V> {
     values: V,
     descriptor: ColumnDescPtr,
     page_bytes: usize,
@@ -127,7 +129,7 @@ struct Chunk<V> {
     pages: Pages,
 }
 
-impl<V: Values> Chunk<V> {
+impl<V: Values> ColumnChunk<V> {
     fn new(values: V, descriptor: ColumnDescPtr, page_bytes: usize) -> Self {
         let (validity, counts) = (BooleanBufferBuilder::new(0), Counts::default());
         Self { values, descriptor, page_bytes, counts, validity, codes: Vec::new(), pages: Pages::default() }
@@ -175,7 +177,7 @@ impl<V: Values> Chunk<V> {
     }
 }
 
-impl<V: Values> FlatColumn for Chunk<V> {
+impl<V: Values> FlatColumn for ColumnChunk<V> {
     fn write(&mut self, array: &dyn Array, compressor: &mut Compressor) -> Result<()> {
         // A row group with copied columns cannot end early.
         if self.is_full() {

@@ -76,7 +76,9 @@ impl Compressor {
             let message = "a value is too long for a Parquet page. Write an Arrow file.";
             return Err(Error::new(Code::ValueOutOfRange, message));
         }
-        output.resize(output.len().max(room + 1024), 0);
+        if !matches!(codec, Codec::None) {
+            output.resize(output.len().max(room + 1024), 0);
+        }
         let length = match codec {
             Codec::None => return Ok(vec![body]),
             Codec::Snappy(encoder) if is_worthwhile => encoder.compress(body, output).map_err(Error::internal)?,

@@ -2,10 +2,11 @@
 
 use foldhash::{HashMap, HashMapExt};
 
-use crate::{Result, columns::Chunk, join::KeyId, keys::KeyEncoder, source::Sample};
+use super::{KeyEncoder, KeyId};
+use crate::{Result, columns::Chunk, source::Sample};
 
 #[derive(Clone, Copy)]
-pub(super) struct Hits {
+pub struct Hits {
     pub count: u32,
     /// The chunk and row where the key was first seen.
     chunk: u32,
@@ -14,10 +15,10 @@ pub(super) struct Hits {
 }
 
 pub(crate) struct SampledKeys {
-    pub(super) hits: HashMap<u64, Hits>,
-    pub(super) sample: Sample,
-    pub(super) sampled_rows: u64,
-    pub(super) total_rows: u64,
+    pub hits: HashMap<u64, Hits>,
+    pub sample: Sample,
+    pub sampled_rows: u64,
+    pub total_rows: u64,
     null_hits: u64,
 }
 
@@ -40,37 +41,37 @@ impl SampledKeys {
         Ok(Self { hits, sample, sampled_rows: sampled_rows as u64, total_rows, null_hits })
     }
 
-    pub(super) fn is_whole(&self) -> bool {
+    pub fn is_whole(&self) -> bool {
         self.sampled_rows >= self.total_rows
     }
 
     /// The rows that each sampled row stands for.
-    pub(super) fn scale(&self) -> f64 {
+    pub fn scale(&self) -> f64 {
         self.total_rows.max(1) as f64 / self.sampled_rows.max(1) as f64
     }
 
-    pub(super) fn null_keys(&self) -> u64 {
+    pub fn null_keys(&self) -> u64 {
         (self.null_hits as f64 * self.scale()).round() as u64
     }
 
-    pub(super) fn hits_of(&self, hash: u64) -> u32 {
+    pub fn hits_of(&self, hash: u64) -> u32 {
         self.hits.get(&hash).map_or(0, |hits| hits.count)
     }
 
     /// Whether the key's hits say anything about the rest of the source. A key that fills a single
     /// cluster may have no other rows, as in a sorted file.
-    pub(super) fn is_widespread(&self, hits: &Hits) -> bool {
+    pub fn is_widespread(&self, hits: &Hits) -> bool {
         !self.sample.is_clustered || hits.is_in_several_chunks || self.sample.chunks.len() == 1
     }
 
-    pub(super) fn rows_of(&self, hash: u64) -> u64 {
+    pub fn rows_of(&self, hash: u64) -> u64 {
         self.hits.get(&hash).map_or(0, |hits| {
             let scale = if hits.count > 1 && self.is_widespread(hits) { self.scale() } else { 1.0 };
             (f64::from(hits.count) * scale).round() as u64
         })
     }
 
-    pub(super) fn value_of(&self, hash: u64) -> Option<Chunk> {
+    pub fn value_of(&self, hash: u64) -> Option<Chunk> {
         self.hits.get(&hash).map(|hits| self.sample.chunks[hits.chunk as usize].slice(hits.row as usize, 1))
     }
 
