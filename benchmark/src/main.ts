@@ -4,6 +4,7 @@ import { peers } from './suites/peers.js';
 import { runtime } from './suites/runtime.js';
 import { salt } from './suites/salt.js';
 import { skew } from './suites/skew.js';
+import { spark } from './suites/spark.js';
 import { strategies } from './suites/strategies.js';
 import { SHAPES, SKEWS } from './workloads.js';
 
@@ -15,6 +16,7 @@ const suites: Record<string, (settings: Settings) => Promise<void>> = {
   skew,
   salt,
   runtime,
+  spark,
 };
 
 const settings = readSettings();
