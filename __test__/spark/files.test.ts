@@ -1,5 +1,6 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { SparkSession } from '../../src/engines/spark/connect/index.js';
 import { join, writeBuckets } from '../../src/index.js';
 import { copyOf, expectFailure, filesIn, range, sorted } from '../support/joins.js';
 import { engineWith, expectAgreement, save, useFolder } from './engines.js';
@@ -88,6 +89,46 @@ describeSpark('on Spark', () => {
     await refuses(`${folder}/out.parquet`, 'INVALID_OPTION', 'a single file');
     await refuses(`${folder}/${variable('user.name')}/`, 'INVALID_OPTION', 'variable');
     expect(await read(facts)).toEqual(sorted(FACTS));
+  });
+
+  test('the whole result is kept when it cannot be copied over the old one', async () => {
+    const parent = `${folder}/stuck`;
+    await onSpark(facts, { how: 'anti' }).writeTo(`${parent}/out/`);
+    // Only the copy is tampered with: it is given a condition that fails in Spark's own tasks.
+    const { write } = SparkSession.prototype;
+    const spy = vi.spyOn(SparkSession.prototype, 'write').mockImplementation(function (relation, target, options) {
+      const isCopy = target.mode === 'overwrite' && target.path === `${parent}/out`;
+      const failing = { sql: `${relation.sql} WHERE assert_true(id < 0, 'no room') IS NULL` };
+      return write.call(this, isCopy ? failing : relation, target, options);
+    });
+    onTestFinished(() => spy.mockRestore());
+
+    const error = await onSpark()
+      .writeTo(`${parent}/out/`, { overwrite: true })
+      .catch((failure) => failure);
+    expect(error).toMatchObject({ code: 'IO_ERROR', message: expect.stringContaining('no room') });
+    const [, kept] = /The whole result is in (\S+\/)\./.exec(error.message);
+    expect(await read(kept)).toEqual(sorted(await join(facts, names, { on: 'k' }).toRows()));
+  });
+
+  test("a folder inside a source table's location is refused", async () => {
+    const [table, location] = [`${prefix}_located`, await save(FACTS, `${folder}/located at 100%/`)];
+    await session.run(`CREATE TABLE ${table} USING parquet LOCATION '${location}'`);
+    const job = onSpark({ table });
+    for (const writer of [job, join(job, names, { on: 'k' })])
+      await expectFailure(() => writer.writeTo(`${location}day=mon/`), 'DESTINATION_OVERLAPS_INPUT', 'part of');
+    expect((await job.writeTo(`${folder}/located/`)).rows.output).toBe(20);
+  });
+
+  test('a native join leaves the sources of a Spark join that it reads alone', async () => {
+    const outer = (left) => join(onSpark(left), NAMES, { on: 'k' });
+    const refuses = (write) => expectFailure(write, 'DESTINATION_OVERLAPS_INPUT');
+    for (const path of [names, facts, `${facts}more.parquet`])
+      await refuses(() => outer(facts).writeTo(path, { overwrite: true }));
+    await refuses(() => outer(`${facts}*.parquet`).writeTo(`${facts}more.parquet`));
+    await refuses(() => writeBuckets(onSpark(), facts, { on: 'k', buckets: 2, overwrite: true }));
+    expect([await read(facts), await read(names)]).toEqual([sorted(FACTS), sorted(NAMES)]);
+    expect((await outer(facts).writeTo(`${folder}/outer.parquet`)).rows.output).toBe(20);
   });
 
   test('tables are read, written and replaced', async () => {

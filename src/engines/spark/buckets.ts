@@ -6,8 +6,7 @@ import type { Layout } from '../../plan/layout.js';
 import { type Buckets, whyNotBucketedAlike } from '../../storage/buckets/alike.js';
 import type { Cluster } from './cluster.js';
 import { newRunId } from './files.js';
-import { rowsOf } from './measure.js';
-import { globOf, mayBeLocal, type Place, urlOf } from './paths.js';
+import { globOf, mayBeLocal, mayBeReachable, type Place, urlOf } from './paths.js';
 import type { OpenSource } from './sources.js';
 import { changes, convertKeys } from './sql/keys.js';
 import { SIDES } from './sql/sides.js';
@@ -73,14 +72,7 @@ function bucketedFolder({ scopes: [scope, ...others] }: OpenSource): Place | und
 async function bucketsOf(cluster: Cluster, source: OpenSource): Promise<Buckets | string | undefined> {
   const folder = bucketedFolder(source);
   if (folder) return readManifest(cluster, folder);
-  if (!source.isTable) return undefined;
-  // Only Spark's own catalog answers this, and only its tables have buckets of this kind.
-  const answer = await rowsOf(cluster, `DESCRIBE TABLE EXTENDED ${source.relation} AS JSON`).catch((error) =>
-    error instanceof JoinError && error.code === 'ENGINE_FAILED' ? [] : Promise.reject(error),
-  );
-  const table: { num_buckets?: number; bucket_columns?: string[] } = JSON.parse(
-    String(answer[0]?.json_metadata ?? '{}'),
-  );
+  const table = source.description;
   if (!table.num_buckets || !table.bucket_columns) return undefined;
   const columns = table.bucket_columns.map((name) => {
     const type = source.fields.find((field) => field.name === name)?.type;
@@ -100,7 +92,7 @@ async function bucketsOf(cluster: Cluster, source: OpenSource): Promise<Buckets 
 /** Spark reads no file whose name starts with `_`, so this process has to, and checks the files against it. */
 async function readManifest(cluster: Cluster, folder: Place): Promise<Buckets | string | undefined> {
   const unreadable = `this process cannot read the bucket manifest in ${urlOf(folder)}`;
-  if (!mayBeLocal(folder) && !folder.root.startsWith('s3a:')) return unreadable;
+  if (!mayBeReachable(folder)) return unreadable;
   const { Storage } = await import('../../storage/index.js');
   const storage = new Storage({ signal: cluster.settings.signal, memoryBytes: 2 ** 20 });
   try {

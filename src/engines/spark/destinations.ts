@@ -12,7 +12,7 @@ import type { RunOptions, WriteTarget } from './connect/index.js';
 import { findLoggedTable, listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from './files.js';
 import { rowsOf } from './measure.js';
 import { refuseFolderOverlap, refuseTableOverlap } from './overlap.js';
-import { globOf, type Place, placeOf, placeOfUri, urlOf } from './paths.js';
+import { clientPathOf, globOf, type Place, placeOf, placeOfUri, urlOf } from './paths.js';
 import type { OpenSource } from './sources.js';
 import { metadataColumnBeside, parquetAt, tableIdentifier, tableNameParts } from './sql/text.js';
 import { refuseRenamedColumns, refuseVariableInPath } from './variables.js';
@@ -199,9 +199,7 @@ async function filesOf(cluster: Cluster, { relation }: Store, columns: readonly 
   const sql = `SELECT ${metadata}.file_path AS path, ${metadata}.file_size AS size, count(*) AS count FROM ${relation} GROUP BY 1, 2 ORDER BY 1`;
   return (await rowsOf(cluster, sql, options)).map(
     ({ path, size, count }): WrittenFile => ({
-      path: urlOf(placeOfUri(String(path)))
-        .replace(/^file:\/\/(?=\/)/, '')
-        .replace(/^s3a:/, 's3:'),
+      path: clientPathOf(placeOfUri(String(path))),
       size: Number(size),
       rows: Number(count),
     }),

@@ -5,6 +5,7 @@ import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../../p
 import { layOut } from '../../plan/layout.js';
 import { countedLoads, worseSide } from '../../plan/loads.js';
 import { showBytes, showCount, showCounted } from '../../plan/wording.js';
+import type { Listing } from '../../storage/index.js';
 import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
 import { persistBatches } from './batches.js';
 import { findBuckets } from './buckets.js';
@@ -12,6 +13,7 @@ import type { Cluster } from './cluster.js';
 import { openDestination } from './destinations.js';
 import { clusterDefaults, refuseOversizedBroadcast } from './limits.js';
 import { rowsOf } from './measure.js';
+import { listingsOf } from './overlap.js';
 import { auditOf, profileOf, type SparkProfile } from './profile.js';
 import { createView, type OpenSource, openSource } from './sources.js';
 import { JoinQuery } from './sql/join.js';
@@ -61,7 +63,6 @@ interface Binding {
 }
 
 class SparkJoin implements OpenJoin {
-  readonly listings = [];
   readonly isPartial = false;
   readonly isRereadable = true;
   readonly #cluster: Cluster;
@@ -80,6 +81,10 @@ class SparkJoin implements OpenJoin {
 
   get schema(): Schema {
     return this.#schema;
+  }
+
+  get listings(): Listing[] {
+    return this.#binding.sources.flatMap(listingsOf);
   }
 
   get leastRowBytes(): number {

@@ -1,9 +1,20 @@
 /** Refuses a destination that would replace a source's files, or add to them. */
 import { JoinError } from '../../errors.js';
 import { realPathOf } from '../../storage/destinations/overlap.js';
+import type { Listing } from '../../storage/index.js';
 import { selector } from '../../storage/sources/glob.js';
 import type { Cluster } from './cluster.js';
-import { mayBeLocal, type Place, placeOfUri, urlOf } from './paths.js';
+import type { Scope } from './parquet-source.js';
+import {
+  clientPathOf,
+  escapeGlob,
+  mayBeLocal,
+  mayBeReachable,
+  type Place,
+  placeOf,
+  placeOfUri,
+  urlOf,
+} from './paths.js';
 import type { OpenSource } from './sources.js';
 
 function overlap(destination: string, why: string): JoinError {
@@ -19,7 +30,8 @@ export async function refuseFolderOverlap(
 ): Promise<void> {
   await refuseSharedFiles(cluster, urlOf(folder), files, sources);
   const own = await realPlace(folder);
-  for (const { base, isGlob, pattern, files: sourceFiles } of sources.flatMap(({ scopes }) => scopes)) {
+  for (const scope of sources.flatMap(scopesOf)) {
+    const { base, isGlob, files: sourceFiles } = scope;
     const real = await realPlace(base);
     const mayShareRoot =
       folder.root === base.root ||
@@ -30,8 +42,7 @@ export async function refuseFolderOverlap(
       throw overlap(urlOf(folder), `holds the input ${urlOf(base)}`);
     if (!`${own.path}/`.startsWith(`${real.path}/`)) continue;
     const inside = `${own.path}/part-00000.parquet`.slice(real.path.length + 1);
-    const glob = isGlob ? pattern.slice(base.path.length + 1) : undefined;
-    if (selector({ path: `${base.path}/`, glob })(inside))
+    if (selector({ path: `${base.path}/`, glob: globBelowBase(scope) })(inside))
       throw overlap(urlOf(folder), `would become part of the input ${urlOf(base)}`);
   }
 }
@@ -44,6 +55,32 @@ export async function refuseTableOverlap(
 ): Promise<void> {
   if (sources.some(({ relation }) => relation === table)) throw overlap(table, 'is an input');
   await refuseSharedFiles(cluster, table, files, sources);
+}
+
+/** For a native operation that reads a Spark join, and checks its own destination against these. */
+export function listingsOf(source: OpenSource): Listing[] {
+  return scopesOf(source).flatMap((scope): Listing[] => {
+    // The files say which file system a path without a scheme is on.
+    const base = { ...scope.base, root: (scope.files[0] ?? scope.base).root };
+    if (!mayBeReachable(base)) return [];
+    // The cluster reads them, so this process knows neither their sizes nor their versions.
+    const files = scope.files.map((file) => ({ path: clientPathOf(file), size: 0, isRemote: true, partition: [] }));
+    const isFile = scope.files[0]?.path === base.path;
+    const path = clientPathOf(base).replace(/\/?$/, '/');
+    const scopes = isFile ? [] : [{ path, glob: globBelowBase(scope) }];
+    return [{ fileSet: { files, format: 'parquet' }, versions: [], scopes, warnings: [] }];
+  });
+}
+
+/** A table takes what is written in its location, as a folder does. */
+function scopesOf({ scopes, description: { location } }: OpenSource): Scope[] {
+  if (location === undefined) return scopes;
+  const base = placeOf(location, 'INVALID_SOURCE');
+  return [{ base, isGlob: false, pattern: escapeGlob(base.path), files: [] }];
+}
+
+function globBelowBase({ base, isGlob, pattern }: Scope): string | undefined {
+  return isGlob ? pattern.slice(base.path.length + 1) : undefined;
 }
 
 /** Spark spells a file one way, by whichever name, table or view it is reached. */

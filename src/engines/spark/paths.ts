@@ -43,6 +43,13 @@ export function urlOf({ root, path }: Place): string {
   return root + (path || '/');
 }
 
+/** As this process spells it: a bare path on its disk, and `s3://` for S3. */
+export function clientPathOf(place: Place): string {
+  return urlOf(place)
+    .replace(/^file:\/\/(?=\/)/, '')
+    .replace(/^s3a:/, 's3:');
+}
+
 export function below({ root, path }: Place, name: string): Place {
   return { root, path: `${path}/${name}` };
 }
@@ -59,6 +66,11 @@ export function escapeGlob(text: string): string {
 /** Whether a place may be on this machine's disk too. */
 export function mayBeLocal({ root }: Place): boolean {
   return root === '' || root === 'file://';
+}
+
+/** Whether this process's own storage can name a place. */
+export function mayBeReachable(place: Place): boolean {
+  return mayBeLocal(place) || place.root.startsWith('s3a:');
 }
 
 function withoutLastSlash(path: string): string {

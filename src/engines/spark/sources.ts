@@ -3,6 +3,7 @@ import { JoinError } from '../../errors.js';
 import type { SourceColumns } from '../../plan/layout.js';
 import type { Input } from '../engine.js';
 import type { Cluster } from './cluster.js';
+import { rowsOf } from './measure.js';
 import { findParquet, type Scope } from './parquet-source.js';
 import type { SqlSide, SqlSource } from './sql/sides.js';
 import { metadataColumnBeside, tableIdentifier, tableNameParts } from './sql/text.js';
@@ -13,6 +14,15 @@ export interface OpenSource extends SqlSource {
   /** Empty for a table. */
   scopes: Scope[];
   isTable: boolean;
+  /** Empty for files. */
+  description: TableDescription;
+}
+
+/** As Spark names them. A view has none of these. */
+interface TableDescription {
+  location?: string;
+  num_buckets?: number;
+  bucket_columns?: string[];
 }
 
 export async function openSource(cluster: Cluster, input: Input): Promise<OpenSource> {
@@ -37,6 +47,7 @@ export async function openSource(cluster: Cluster, input: Input): Promise<OpenSo
     columns: { names, only: input.columns },
     scopes,
     isTable,
+    description: isTable ? await describeTable(cluster, relation) : {},
   };
 }
 
@@ -44,6 +55,14 @@ export async function openSource(cluster: Cluster, input: Input): Promise<OpenSo
 export async function createView(cluster: Cluster, side: SqlSide): Promise<void> {
   await cluster.ask((session) => session.createView(side.view, { sql: side.viewLines().join('\n') }));
   await refuseUnreadableColumns(cluster, side);
+}
+
+/** Only Spark's own catalog answers this. */
+async function describeTable(cluster: Cluster, relation: string): Promise<TableDescription> {
+  const answer = await rowsOf(cluster, `DESCRIBE TABLE EXTENDED ${relation} AS JSON`).catch((error) =>
+    error instanceof JoinError && error.code === 'ENGINE_FAILED' ? [] : Promise.reject(error),
+  );
+  return JSON.parse(String(answer[0]?.json_metadata ?? '{}'));
 }
 
 function canSelect(cluster: Cluster, columns: string, relation: string): Promise<boolean> {
