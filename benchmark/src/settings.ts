@@ -31,14 +31,15 @@ export function readSettings(): Settings {
     allowPositionals: true,
     options: { workloads: text, modes: text, peers: text, laps: text, threads: text, scale: text, data: text },
   });
+  const suite = positionals[0] ?? 'peers';
   const dataFolder = path.resolve(values.data ?? path.join(BENCHMARK_FOLDER, 'data'));
   mkdirSync(dataFolder, { recursive: true });
   return {
-    suite: positionals[0] ?? 'peers',
+    suite,
     workloads: values.workloads?.split(','),
     modes: chosen(values.modes, MODES, String),
     peers: chosen(values.peers, PEERS, ({ name }) => name),
-    laps: Number(values.laps ?? 3),
+    laps: Number(values.laps ?? (suite === 'spark' ? 1 : 3)),
     threads: Number(values.threads ?? availableParallelism()),
     dataFolder,
     dataset: (name, scale = 1) => datasetOf(dataFolder, name, scale * Number(values.scale ?? 1)),
