@@ -1,7 +1,8 @@
 /** What the addon does for the rest of the package. The plain data here mirrors Rust's serde types. */
 import type { RecordBatch, Schema } from 'apache-arrow';
 
-export type Side = 'left' | 'right';
+export const SIDES = ['left', 'right'] as const;
+export type Side = (typeof SIDES)[number];
 export type How = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti';
 export type Format = 'parquet' | 'arrow' | 'csv' | 'tsv' | 'ndjson';
 export type Compression = 'snappy' | 'zstd' | 'gzip' | 'lz4' | 'brotli' | 'none';

@@ -1,6 +1,6 @@
 /** Refuses a join, before it outputs anything, for what an audit found. */
 import { JoinError } from '../errors.js';
-import type { How } from '../native/contract.js';
+import { type How, SIDES } from '../native/contract.js';
 import type { JoinAudit } from './facts.js';
 import { largestKeysOf } from './output.js';
 import type { KeyOutput } from './types.js';
@@ -18,7 +18,7 @@ export function needsAudit({ validate, maxOutputRows }: Checks): boolean {
 }
 
 export function enforce({ validate, maxOutputRows }: Checks, audit: JoinAudit, how: How): void {
-  for (const side of ['left', 'right'] as const) {
+  for (const side of SIDES) {
     const [repeated] = audit[`${side}Repeat`];
     const mustBeUnique = side === 'left' ? validate?.startsWith('1') : validate?.endsWith('1');
     if (!mustBeUnique || !repeated) continue;

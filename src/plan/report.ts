@@ -1,5 +1,5 @@
 /** Turns what an engine counted into the report. */
-import type { Loads, Phase, WrittenFile } from '../native/contract.js';
+import { type Loads, type Phase, SIDES, type WrittenFile } from '../native/contract.js';
 import type { JoinProfile, Tally } from './facts.js';
 import { keyNamesOf } from './layout.js';
 import { hashedLoads, worseSide } from './loads.js';
@@ -79,7 +79,7 @@ function multiplicationWarning({ plan, outcome }: FinishedRun): string | null {
 
 function noMatchWarning({ plan, profile, outcome }: FinishedRun): string | null {
   if (outcome.leftMatched > 0 || outcome.leftRows === 0 || outcome.rightRows === 0) return null;
-  const samples = (['left', 'right'] as const).flatMap((side) => {
+  const samples = SIDES.flatMap((side) => {
     const sample = profile.frequent.find((key) => key[`${side}Rows`] > 0)?.value();
     // Under `skewOn` a sample can be part of a key, and the same on both sides.
     const isWhole = sample && keyNamesOf(plan).every((name) => Object.hasOwn(sample, name));

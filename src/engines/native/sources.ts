@@ -1,7 +1,7 @@
 /** Opens inputs in the addon. */
 import { DataType, Field, Null, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
-import type { FileKey, JoinSpec, NativeSource, Side } from '../../native/contract.js';
+import { type FileKey, type JoinSpec, type NativeSource, SIDES, type Side } from '../../native/contract.js';
 import { type Shape, type SourceColumns, standInNames } from '../../plan/layout.js';
 import { matchesOf } from '../../plan/names.js';
 import { quote } from '../../plan/wording.js';
@@ -90,7 +90,6 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<R
   return firstSide === 'left' ? { left: first, right: second } : { left: second, right: first };
 }
 
-const SIDES = ['left', 'right'] as const;
 const SIDES_REVERSED = ['right', 'left'] as const;
 
 async function list(resources: Resources, input: Input): Promise<Listing | undefined> {

@@ -1,6 +1,6 @@
 /** Finds out whether Spark can join two sources bucket by bucket. */
 import { JoinError } from '../../errors.js';
-import type { Side } from '../../native/contract.js';
+import { SIDES, type Side } from '../../native/contract.js';
 import type { JoinFacts } from '../../plan/facts.js';
 import type { Layout } from '../../plan/layout.js';
 import { type Buckets, whyNotBucketedAlike } from '../../storage/buckets/alike.js';
@@ -9,7 +9,6 @@ import { newRunId } from './files.js';
 import { globOf, mayBeLocal, mayBeReachable, type Place, urlOf } from './paths.js';
 import type { OpenSource } from './sources.js';
 import { changes, convertKeys } from './sql/keys.js';
-import { SIDES } from './sql/sides.js';
 import { identifier, stringLiteral } from './sql/text.js';
 import { holds, isFloat, typeName } from './sql/types.js';
 

@@ -1,6 +1,8 @@
 /** One join on a cluster. */
+
 import { type RecordBatch, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
+import { SIDES } from '../../native/contract.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../../plan/facts.js';
 import { layOut } from '../../plan/layout.js';
 import { countedLoads, worseSide } from '../../plan/loads.js';
@@ -21,7 +23,7 @@ import { type LoadRow, loadsQuery } from './sql/loads.js';
 import { INEXACT_KEY } from './sql/numbers.js';
 import { Routing } from './sql/routing.js';
 import { scriptOf, settingsFor } from './sql/script.js';
-import { bindSides, SIDES, type SqlJoin } from './sql/sides.js';
+import { bindSides, type SqlJoin } from './sql/sides.js';
 import { widthOf } from './sql/types.js';
 
 export async function openJoin(cluster: Cluster, task: JoinTask): Promise<OpenJoin> {

@@ -1,7 +1,7 @@
 /** Has Spark measure a join for the planner. Every count is exact. */
 import { batchesToObjects } from '../../arrow/index.js';
 import { JoinError } from '../../errors.js';
-import type { Side, SideProfile } from '../../native/contract.js';
+import { SIDES, type Side, type SideProfile } from '../../native/contract.js';
 import type { CountedKey, JoinAudit, JoinProfile } from '../../plan/facts.js';
 import { keyNamesOf, knownKeyValues, type Layout } from '../../plan/layout.js';
 import { quote } from '../../plan/wording.js';
@@ -10,7 +10,7 @@ import type { Cluster } from './cluster.js';
 import { answersTo, keyIn, tableOf } from './measure.js';
 import { CensusQuery, type Ranking } from './sql/census.js';
 import { knownKeysQuery } from './sql/known-keys.js';
-import { SIDES, type SqlJoin } from './sql/sides.js';
+import type { SqlJoin } from './sql/sides.js';
 import { widthOf } from './sql/types.js';
 
 const MOST_KEYS = 1000;

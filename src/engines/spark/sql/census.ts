@@ -2,9 +2,9 @@
  * Counts the rows of every key. Each task first adds up its own rows, so a hot key costs no more than any other.
  * A query answers several questions from one shuffle, in rows of `topic`, `figures`, and for a key its `id` and values.
  */
-import type { How, Side } from '../../../native/contract.js';
+import { type How, SIDES, type Side } from '../../../native/contract.js';
 import { changes } from './keys.js';
-import { hasNull, idOf, SIDES, type SqlJoin, type SqlSide } from './sides.js';
+import { hasNull, idOf, type SqlJoin, type SqlSide } from './sides.js';
 import { Query, where } from './text.js';
 import { widthOf } from './types.js';
 

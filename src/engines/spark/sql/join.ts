@@ -1,8 +1,8 @@
 /** Compiles a plan to SQL. */
-import type { OutputColumn, SaltRange, Side } from '../../../native/contract.js';
+import { type OutputColumn, type SaltRange, SIDES, type Side } from '../../../native/contract.js';
 import type { Conversions } from './numbers.js';
 import type { RoutedKey, Routing } from './routing.js';
-import { otherSide, SIDES, type SqlKey } from './sides.js';
+import { otherSide, type SqlKey } from './sides.js';
 import { identifier, Query, where } from './text.js';
 
 type Rows = Record<Side, string>;

@@ -1,7 +1,9 @@
 /** Works out the ids of the keys in the `hotKeys` option. */
+
 import { JoinError } from '../../../errors.js';
+import { SIDES } from '../../../native/contract.js';
 import type { SparkType } from '../connect/index.js';
-import { idOf, SIDES, type SqlJoin, type SqlKey } from './sides.js';
+import { idOf, type SqlJoin, type SqlKey } from './sides.js';
 import { binaryLiteral, stringLiteral } from './text.js';
 import { typeName } from './types.js';
 

@@ -1,7 +1,6 @@
 /** Counts the rows that each partition gets. Spark does not show a client its tasks' sizes. */
-import type { Side } from '../../../native/contract.js';
+import { SIDES, type Side } from '../../../native/contract.js';
 import type { Routing } from './routing.js';
-import { SIDES } from './sides.js';
 import { Query } from './text.js';
 
 /** Either `before` or `after` is a partition, or else both are null. */

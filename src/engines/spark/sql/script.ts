@@ -1,9 +1,9 @@
 /** The session settings that a plan's SQL counts on, and the SQL as people can take it away. */
+import { SIDES } from '../../../native/contract.js';
 import type { Plan } from '../../../plan/types.js';
 import type { SparkType } from '../connect/index.js';
 import { JoinQuery } from './join.js';
 import type { Routing } from './routing.js';
-import { SIDES } from './sides.js';
 import { holds } from './types.js';
 
 const CASE_SENSITIVE = 'spark.sql.caseSensitive';

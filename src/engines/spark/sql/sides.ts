@@ -11,8 +11,6 @@ import type { Conversion, Conversions } from './numbers.js';
 import { identifier, type Query } from './text.js';
 import { isComparable, typeName } from './types.js';
 
-export const SIDES = ['left', 'right'] as const;
-
 export interface SqlSource {
   /** What follows FROM. */
   relation: string;
