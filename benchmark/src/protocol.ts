@@ -24,6 +24,15 @@ export interface Lap {
   rows?: number;
   pairing?: number;
   report?: Report;
+  /** For saltjoin, in the stream mode. */
+  usage?: Usage;
+}
+
+export interface Usage {
+  /** The process's CPU time over the time on the clock. */
+  busyCores: number;
+  /** The time in which the event loop was not waiting, over the process's CPU time. */
+  eventLoopShare: number;
 }
 
 /** Loads what the mode needs, and returns the function that runs one lap. */

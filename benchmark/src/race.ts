@@ -6,7 +6,7 @@ import type { Report } from 'saltjoin';
 import { type Contender, type Runner, startRunner } from './contenders.js';
 import type { Dataset } from './data.js';
 import { median } from './figures.js';
-import type { Lap, Mode, Task } from './protocol.js';
+import type { Lap, Mode, Task, Usage } from './protocol.js';
 import { answerOf, literal, withDuckDb } from './sql.js';
 
 /** Sums of floats depend on their order. */
@@ -30,6 +30,8 @@ export interface Result {
   peakRssBytes: number | null;
   outputBytes: number | null;
   report?: Report;
+  /** Of the middle lap. */
+  usage?: Usage;
   failure?: string;
 }
 
@@ -110,6 +112,7 @@ function resultOf({ name, laps, runner, outputBytes, failure }: Entry): Result {
     peakRssBytes: runner.peakRssBytes(),
     outputBytes,
     report: laps.at(-1)?.report,
+    usage: laps.toSorted((a, b) => a.seconds - b.seconds)[laps.length >> 1]?.usage,
     failure,
   };
 }

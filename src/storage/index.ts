@@ -1,4 +1,7 @@
-/** Finds, stages and publishes files, on the local disk and on S3. Rust reads and writes the rows in them. */
+/**
+ * Finds, stages and publishes files, on the local disk and on S3. Rust reads and writes the rows in them.
+ * This file is loaded only once a join touches a file, so code that is always loaded imports small helpers past it.
+ */
 export { whyNotBucketedAlike } from './buckets/alike.js';
 export { isClosedPipe } from './destinations/stream.js';
 export { checkUnchanged } from './sources/unchanged.js';

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { Table } from 'apache-arrow';
 import { join } from 'saltjoin';
 import { type Engine, type Lap, timed } from '../protocol.js';
@@ -34,9 +35,13 @@ export const engine: Engine = async ({ left, right, on, how, mode, threads, memo
       return { seconds, rows: table.numRows, pairing: pairingOf(table, task.pairing), report: job.report };
     }
     let rows = 0;
+    const [cpuBefore, loopBefore] = [process.cpuUsage(), performance.eventLoopUtilization()];
     const [seconds] = await timed(async () => {
       for await (const batch of job) rows += batch.numRows;
     });
-    return { seconds, rows, report: job.report };
+    const [{ user, system }, { active }] = [process.cpuUsage(cpuBefore), performance.eventLoopUtilization(loopBefore)];
+    const cpuSeconds = (user + system) / 1e6;
+    const usage = { busyCores: cpuSeconds / seconds, eventLoopShare: active / 1000 / cpuSeconds };
+    return { seconds, rows, report: job.report, usage };
   };
 };
