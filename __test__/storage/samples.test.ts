@@ -1,20 +1,29 @@
-// The samples were written by version 1 of each format. A later release must still read them.
+// The samples were written by version 1 of each format. The programs in __test__/compatibility join with them.
+import { createHash } from 'node:crypto';
 import { cpSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { join, writeBuckets } from '../../src/index.js';
 import { namesIn, scratch } from './support/files.js';
-import { history, joined, LEFT_JOIN, loans, spelled } from './support/job.js';
+import { history } from './support/job.js';
 import { openStorage } from './support/storage.js';
 
 const sample = (name) => fileURLToPath(new URL(`../samples/${name}/`, import.meta.url));
 
-test('stored buckets join by bucket with new ones', async () => {
-  const root = scratch();
-  await writeBuckets(loans, root, { on: 'key', buckets: 4 });
-  const job = join(root, sample('buckets-v1'), LEFT_JOIN);
-  expect(spelled(await job.toRows())).toEqual(joined());
-  expect(job.report.plan.strategy).toBe('bucketed');
+test('no sample was changed or removed, and each is listed', () => {
+  const folder = sample('.');
+  const hashOf = (name) =>
+    createHash('sha256')
+      .update(readFileSync(folder + name))
+      .digest('hex');
+  const listed = readFileSync(new URL('../compatibility/samples.sha256', import.meta.url), 'utf8')
+    .trim()
+    .split('\n');
+  expect(
+    namesIn(folder)
+      .map((name) => `${hashOf(name)}  ${name}`)
+      .sort(),
+  ).toEqual(listed.sort());
 });
 
 test('a new bucket manifest has the form of the stored one', async () => {
