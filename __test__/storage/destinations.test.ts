@@ -199,7 +199,8 @@ describe('on the disk', () => {
     await publish(open(), root, ['old']);
     const before = contentOf(root);
     const storage = open();
-    const staged = await storage.stage(root, { inputs: [], overwrite: true });
+    // A sync would find the missing part before the commit had begun.
+    const staged = await storage.stage(root, { inputs: [], overwrite: true, sync: false });
     const written = await fill(storage, staged.target, 'new');
     written.files.push({ path: `${staged.target.path}00001${staged.target.suffix}`, rows: 1, size: 1 });
     await expect(staged.commit(written)).rejects.toMatchObject(failure('FILE_NOT_FOUND'));

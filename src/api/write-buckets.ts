@@ -14,6 +14,7 @@ const checkOptions = fields({
   buckets: wholeNumber(1, MOST_BUCKETS),
   overwrite: flag,
   compression,
+  sync: flag,
   ...RUN_RULES,
 });
 
@@ -26,7 +27,7 @@ export async function writeBuckets<From extends Source>(
   const checked = checkOptions(options, 'options');
   const on = required(checked.on, 'on', 'it names the key columns');
   const buckets = required(checked.buckets, 'buckets', 'it says how many buckets to write');
-  const task = { on, buckets, overwrite: checked.overwrite, compression: checked.compression };
+  const task = { on, buckets, overwrite: checked.overwrite, compression: checked.compression, sync: checked.sync };
   const folder = path(destination, 'destination');
   const settings = runSettingsOf(checked, options, 'writeBuckets');
   const { threads, memoryLimit, tempPath, s3 } = checked;

@@ -86,6 +86,7 @@ export interface WriteSettings {
   format?: Format;
   compression?: Compression;
   escapeFormulas?: boolean;
+  sync?: boolean;
 }
 
 export interface Execution {
@@ -125,7 +126,7 @@ export interface CensusTask {
   seed: number;
 }
 
-export interface BucketTask extends Pick<WriteSettings, 'overwrite' | 'compression'> {
+export interface BucketTask extends Pick<WriteSettings, 'overwrite' | 'compression' | 'sync'> {
   on: readonly string[];
   buckets: number;
 }

@@ -4,6 +4,7 @@ import { Uploads } from './s3/uploads.js';
 import { S3Volume } from './s3/volume.js';
 import type { StorageOptions } from './types.js';
 import { LocalVolume } from './volumes/local.js';
+import type { Syncer } from './volumes/local-sync.js';
 import { isS3 } from './volumes/paths.js';
 import { changedError, type Entry, type Volume } from './volumes/volume.js';
 
@@ -32,8 +33,8 @@ export class Site {
   }
 
   /** For publishing and tidying up, which must not stop halfway when the run is cancelled. */
-  steadyVolumeOf(path: string): Volume {
-    return isS3(path) ? new S3Volume(this.connection) : new LocalVolume();
+  steadyVolumeOf(path: string, syncer?: Syncer): Volume {
+    return isS3(path) ? new S3Volume(this.connection) : new LocalVolume(undefined, syncer);
   }
 
   /** From now on the run reads this version of the object, or fails. */

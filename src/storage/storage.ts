@@ -4,7 +4,7 @@ import { JoinError } from '../errors.js';
 import type { RemoteFiles } from '../native/contract.js';
 import { Batches } from './batches/batches.js';
 import { describeBuckets } from './buckets/manifest.js';
-import { Destination } from './destinations/destination.js';
+import { Destination, type DestinationOptions } from './destinations/destination.js';
 import { layoutOf } from './destinations/layout.js';
 import { StreamOutput } from './destinations/stream.js';
 import { atExit } from './exit.js';
@@ -55,7 +55,7 @@ export class Storage {
   }
 
   /** A stream is left open. */
-  async stage(destination: string | Writable, options: StageOptions): Promise<StagedOutput> {
+  async stage(destination: string | Writable, options: DestinationOptions): Promise<StagedOutput> {
     if (typeof destination !== 'string') return this.stageStream(destination, options);
     const path = locate(destination, 'INVALID_OPTION');
     const { format, isGzipped, extension } = layoutOf(path, options);
@@ -72,7 +72,7 @@ export class Storage {
   async stageBuckets(
     destination: string,
     buckets: number,
-    options: Pick<StageOptions, 'overwrite' | 'inputs'>,
+    options: Pick<DestinationOptions, 'overwrite' | 'sync' | 'inputs'>,
   ): Promise<StagedBuckets> {
     const path = locate(destination, 'INVALID_OPTION');
     if (formatOfName(path)) {
@@ -117,7 +117,7 @@ export class Storage {
     };
   }
 
-  private async prepare(path: string, extension: string, options: StageOptions): Promise<Destination> {
+  private async prepare(path: string, extension: string, options: DestinationOptions): Promise<Destination> {
     const destination = await Destination.check(this.site, path, extension, options);
     this.guard();
     this.destinations.push(destination);

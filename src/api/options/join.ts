@@ -63,7 +63,7 @@ const checkJoinOptions = fields({
   ...RUN_RULES,
 });
 
-const checkWriteOptions = fields({ overwrite: flag, format, compression, escapeFormulas: flag });
+const checkWriteOptions = fields({ overwrite: flag, format, compression, escapeFormulas: flag, sync: flag });
 
 const checkTableFields = fields({ table: nonEmptyText });
 const checkTable: Rule<string> = (value, name) =>

@@ -127,10 +127,10 @@ class BoundJoin implements OpenJoin {
 
   async openWriter(destination: Destination, settings: WriteSettings): Promise<Writer> {
     if (isCatalogTable(destination)) throw needsSpark(destination.table);
-    const { overwrite, format, compression, escapeFormulas } = settings;
+    const { overwrite, format, compression, escapeFormulas, sync } = settings;
     const storage = await this.#resources.storage();
     const isGzipped = compression === 'gzip';
-    const staged = await storage.stage(destination, { overwrite, format, isGzipped, inputs: this.listings });
+    const staged = await storage.stage(destination, { overwrite, sync, format, isGzipped, inputs: this.listings });
     this.#resources.onClose(() => staged.abort());
     const output = {
       target: staged.target,

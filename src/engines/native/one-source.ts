@@ -25,12 +25,12 @@ export async function writeBuckets(
   resources: Resources,
   input: Input,
   destination: string,
-  { on, buckets, overwrite, compression }: BucketTask,
+  { on, buckets, overwrite, compression, sync }: BucketTask,
 ): Promise<Written> {
   const source = await openSource(resources, input, on);
   const columns = findKeyColumns(columnsOf(source), on).map(({ column }) => column);
   const inputs = listingsOf(source);
-  const staged = await (await resources.storage()).stageBuckets(destination, buckets, { overwrite, inputs });
+  const staged = await (await resources.storage()).stageBuckets(destination, buckets, { overwrite, sync, inputs });
   resources.onClose(() => staged.abort());
 
   const written = await resources.job.writeBuckets(source.native, columns, staged.targets, compression);

@@ -6,6 +6,7 @@ import { newOwner } from '../owner.js';
 import type { Site } from '../site.js';
 import { ignore, oneAtATime, throwIfAborted } from '../tasks.js';
 import type { BatchOptions, PersistedBatches } from '../types.js';
+import { Syncer } from '../volumes/local-sync.js';
 import { asFolder, isS3, locate, nameOf } from '../volumes/paths.js';
 import type { Entry } from '../volumes/volume.js';
 import { type Claim, claimFolder, removeFolder, removeLocalFolderNow } from './folders.js';
@@ -90,7 +91,9 @@ export class Batches implements PersistedBatches {
       }
       this.finished.set(batch, files);
       const text = manifestText(this.claim.fingerprint, this.finished);
-      await this.site.steadyVolumeOf(this.folder).writeText(this.folder + BATCH_MANIFEST, text);
+      // A power cut that tore the manifest would cost every batch. A torn batch fails its checksum, and is redone.
+      const syncer = new Syncer(this.claim.resume);
+      await this.site.steadyVolumeOf(this.folder, syncer).writeText(this.folder + BATCH_MANIFEST, text);
       return inputs;
     });
   }

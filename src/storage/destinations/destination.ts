@@ -6,10 +6,16 @@ import { findLoggedTable } from '../tables.js';
 import { oneAtATime, throwIfAborted } from '../tasks.js';
 import type { StageOptions } from '../types.js';
 import { statIfPresent } from '../volumes/local.js';
+import { Syncer } from '../volumes/local-sync.js';
 import { isS3, nameOf } from '../volumes/paths.js';
 import { existsError, type Publication, previousOutput, publishFolder } from './folder.js';
 import { realPathOf, refuseOverlap } from './overlap.js';
 import { type Staging, stagingFor } from './staging.js';
+
+export interface DestinationOptions extends StageOptions {
+  /** Whether a local output is synced before it is published. By default it is. */
+  sync?: boolean;
+}
 
 async function refuseExistingFile(site: Site, path: string, overwrite: boolean): Promise<void> {
   const volume = site.volumeOf(path);
@@ -43,11 +49,12 @@ export class Destination {
     private readonly site: Site,
     private readonly place: { path: string; real: string; owner: string; overwrite: boolean },
     private readonly staging: Staging,
+    private readonly syncer: Syncer,
   ) {}
 
   /** Makes every check that can be made before the work. `extension` is that of a folder's parts. */
-  static async check(site: Site, path: string, extension: string, options: StageOptions): Promise<Destination> {
-    const { overwrite = false, inputs } = options;
+  static async check(site: Site, path: string, extension: string, options: DestinationOptions): Promise<Destination> {
+    const { overwrite = false, sync = true, inputs } = options;
     const owner = newOwner();
     const isFolder = path.endsWith('/');
     await refuseOverlap(path, isFolder ? `part-00000-${owner}${extension}` : '', inputs);
@@ -55,7 +62,8 @@ export class Destination {
     const real = await realPathOf(path);
     if (isFolder) await refuseExistingFolder(site, real, overwrite);
     else await refuseExistingFile(site, real, overwrite);
-    return new Destination(site, { path, real, owner, overwrite }, await stagingFor(site, real, owner));
+    const syncer = new Syncer(sync);
+    return new Destination(site, { path, real, owner, overwrite }, await stagingFor(site, real, owner, syncer), syncer);
   }
 
   prepare(): Promise<void> {
@@ -78,7 +86,7 @@ export class Destination {
     return this.targetNamed(`part-${digits}-${this.place.owner}_${digits}.c000.parquet`);
   }
 
-  /** Once it has begun, cancelling does not stop it. */
+  /** Once the files are synced, cancelling does not stop it. */
   commit(written: Written, describe?: Publication['describe']): Promise<Written> {
     return this.inTurn(async () => {
       const { site, staging } = this;
@@ -86,12 +94,14 @@ export class Destination {
       try {
         throwIfAborted(site.signal);
         if (this.isOver) throw new JoinError('INTERNAL', `${path} was already committed or aborted.`);
+        const names = written.files.map((file) => nameOf(file.path));
+        await staging.sync(names);
+        throwIfAborted(site.signal);
         if (!real.endsWith('/')) {
-          if (!(await staging.publish(nameOf(real), overwrite))) throw existsError(path);
+          if (!(await staging.publishFile(nameOf(real), overwrite))) throw existsError(path);
           return { ...written, files: written.files.map((file) => ({ ...file, path })) };
         }
-        const names = written.files.map((file) => nameOf(file.path));
-        const volume = site.steadyVolumeOf(real);
+        const volume = site.steadyVolumeOf(real, this.syncer);
         await publishFolder({ volume, staging, folder: real, owner, overwrite, names, describe });
         return { ...written, files: written.files.map((file) => ({ ...file, path: path + nameOf(file.path) })) };
       } finally {

@@ -3,7 +3,7 @@ import { JoinError } from '../../errors.js';
 import { BUCKET_MANIFEST } from '../buckets/manifest.js';
 import { isHidden, isNote } from '../formats.js';
 import { retire } from '../owner.js';
-import { ignore, mapConcurrently } from '../tasks.js';
+import { ignore } from '../tasks.js';
 import { finalNameOf } from '../volumes/local.js';
 import type { Volume } from '../volumes/volume.js';
 import {
@@ -108,7 +108,7 @@ async function switchOver({
       await volume.remove([folder + SUCCESS]);
     }
     undo.push(() => volume.remove(names.map((name) => folder + name)));
-    await mapConcurrently(names, (name) => staging.publish(name, true));
+    await staging.publishParts(names);
     const manifest = (await describe?.(folder)) ?? null;
     if (manifest !== previous.manifest) {
       undo.push(() => setText(volume, folder + BUCKET_MANIFEST, previous.manifest));
@@ -141,7 +141,7 @@ async function replace(publication: Publication): Promise<void> {
     const { code, message } = cause as JoinError;
     throw new JoinError(
       code,
-      `${message} The new parts in ${folder} are whole, but it has no ${SUCCESS} and may still hold old parts. Write it again with overwrite.`,
+      `${message} The new parts in ${folder} are whole, but it may have no ${SUCCESS}, or still hold old parts. Write it again with overwrite.`,
       { cause },
     );
   }

@@ -3,9 +3,10 @@ import { chmod, link, mkdir, rename, rm } from 'node:fs/promises';
 import { JoinError } from '../../errors.js';
 import { livenessOf, OWNER_PATTERN } from '../owner.js';
 import type { Site } from '../site.js';
-import { ignore } from '../tasks.js';
+import { ignore, mapConcurrently } from '../tasks.js';
 import { LocalVolume, statIfPresent } from '../volumes/local.js';
 import { attempt, errnoOf } from '../volumes/local-errors.js';
+import type { Syncer } from '../volumes/local-sync.js';
 import { isS3, parentOf } from '../volumes/paths.js';
 import { ownerOfPart } from './journal.js';
 
@@ -14,8 +15,12 @@ export interface Staging {
   /** The folder to write to. */
   readonly folder: string;
   prepare(): Promise<void>;
+  /** Puts the content of finished files on the disk. */
+  sync(names: readonly string[]): Promise<void>;
   /** Moves one file into the destination's folder. False if its name is taken and may not be replaced. */
-  publish(name: string, mayReplace: boolean): Promise<boolean>;
+  publishFile(name: string, mayReplace: boolean): Promise<boolean>;
+  /** Moves parts into the destination's folder. After a failure, some may be there. */
+  publishParts(names: readonly string[]): Promise<void>;
   /** Turns `folder` into the destination's folder in one step. Set when that does not exist yet. */
   publishWhole?: () => Promise<boolean>;
   /** Removes whatever was not published. Never throws. */
@@ -32,10 +37,13 @@ function s3Staging(site: Site, destination: string, owner: string): Staging {
     const found = ownerOfPart(path);
     return found !== undefined && (found === owner || livenessOf(found) === 'dead');
   };
+  const publishFile = (name: string, mayReplace: boolean) => site.uploads.get(folder + name).complete(mayReplace);
   return {
     folder,
     prepare: async () => {},
-    publish: (name, mayReplace) => site.uploads.get(folder + name).complete(mayReplace),
+    sync: async () => {},
+    publishFile,
+    publishParts: async (names) => void (await mapConcurrently(names, (name) => publishFile(name, true))),
     async discard() {
       await site.uploads.discard(prefix);
       if (isFolder) await site.steadyVolumeOf(folder).abortUploads(prefix, isAbandoned);
@@ -75,29 +83,53 @@ async function moveFile(from: string, to: string, mayReplace: boolean): Promise<
 }
 
 /** On the disk, files wait in a hidden folder in the nearest one that exists, and so on the same file system. */
-async function localStaging(destination: string, owner: string): Promise<Staging> {
+async function localStaging(destination: string, owner: string, syncer: Syncer): Promise<Staging> {
   const target = destination.endsWith('/') ? destination : parentOf(destination);
   let home = target;
+  /** The folders above `target` that will gain a name. */
+  const above: string[] = [];
   while (!(await new LocalVolume().isFolder(home))) {
     if (await statIfPresent(home.slice(0, -1))) {
       throw new JoinError('DESTINATION_EXISTS', `${home.slice(0, -1)} is a file, not a folder. Write somewhere else.`);
     }
     if (parentOf(home) === '') throw new JoinError('FILE_NOT_FOUND', `${home} does not exist. Check the path.`);
     home = parentOf(home);
+    above.push(home);
   }
   const root = `${home}.saltjoin-${owner}/`;
   const folder = `${root}output/`;
   const action = `write ${destination}`;
+  /** Until its new name is synced, an output can still be taken back. */
+  const syncOrUndo = (folders: string[], undo: () => Promise<void>) =>
+    syncer.folders(folders).catch(async (error: JoinError) => {
+      const hasStayed = await undo().then(
+        () => false,
+        () => true,
+      );
+      const state = `The new ${destination} is in place, but may not outlast a power cut.`;
+      throw hasStayed ? new JoinError(error.code, `${error.message} ${state}`, { cause: error.cause }) : error;
+    });
+  const publishFile = (name: string, mayReplace: boolean) =>
+    attempt(action, async () => {
+      const [path, backup] = [target + name, `${root}previous`];
+      await mkdir(target, { recursive: true });
+      const isReplacing = mayReplace && (await statIfPresent(path)) !== null;
+      if (isReplacing) await link(path, backup).catch(ignore);
+      if (!(await moveFile(folder + name, path, mayReplace))) return false;
+      await syncOrUndo([target, ...above], () => (isReplacing ? rename(backup, path) : rm(path)));
+      return true;
+    });
   const publishWhole = () =>
     attempt(action, async () => {
       await mkdir(parentOf(target), { recursive: true });
       try {
         await rename(folder, target);
-        return true;
       } catch (error) {
         if (await statIfPresent(target)) return false;
         throw error;
       }
+      await syncOrUndo(above, () => rename(target, folder));
+      return true;
     });
   return {
     folder,
@@ -107,10 +139,12 @@ async function localStaging(destination: string, owner: string): Promise<Staging
         await mkdir(root, { mode: 0o700 });
         await mkdir(folder);
       }),
-    publish: (name, mayReplace) =>
+    sync: (names) => syncer.files(names.map((name) => folder + name)),
+    publishFile,
+    publishParts: (names) =>
       attempt(action, async () => {
-        await mkdir(target, { recursive: true });
-        return moveFile(folder + name, target + name, mayReplace);
+        await mapConcurrently(names, (name) => rename(folder + name, target + name));
+        await syncer.folders([target, ...above]);
       }),
     publishWhole: home === target ? undefined : publishWhole,
     discard: () => rm(root, WHOLE_TREE).catch(ignore),
@@ -119,6 +153,6 @@ async function localStaging(destination: string, owner: string): Promise<Staging
 }
 
 /** Touches nothing until `prepare`. */
-export async function stagingFor(site: Site, destination: string, owner: string): Promise<Staging> {
-  return isS3(destination) ? s3Staging(site, destination, owner) : localStaging(destination, owner);
+export async function stagingFor(site: Site, destination: string, owner: string, syncer: Syncer): Promise<Staging> {
+  return isS3(destination) ? s3Staging(site, destination, owner) : localStaging(destination, owner, syncer);
 }

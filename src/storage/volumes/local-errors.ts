@@ -8,8 +8,8 @@ export function isMissing(error: unknown): boolean {
   return ['ENOENT', 'ENOTDIR'].includes(errnoOf(error) ?? '');
 }
 
-/** `action` completes "Cannot ...". */
-export function localError(cause: unknown, action: string): JoinError {
+/** `action` completes "Cannot ...". `remedy` is for a cause that has none of its own. */
+export function localError(cause: unknown, action: string, remedy?: string): JoinError {
   if (cause instanceof JoinError) return cause;
   const fail = (code: JoinError['code'], why: string) => new JoinError(code, `Cannot ${action}: ${why}`, { cause });
   switch (errnoOf(cause)) {
@@ -27,7 +27,7 @@ export function localError(cause: unknown, action: string): JoinError {
     case 'EFBIG':
       return fail('DISK_FULL', 'the disk is full, or a quota is used up. Free some space, or choose another disk.');
     default:
-      return fail('IO_ERROR', cause instanceof Error ? cause.message : String(cause));
+      return fail('IO_ERROR', (cause instanceof Error ? cause.message : String(cause)) + (remedy ? `. ${remedy}` : ''));
   }
 }
 

@@ -4,6 +4,7 @@ import { mkdir, open, readdir, readFile, rename, rm, rmdir, stat, writeFile } fr
 import { JoinError } from '../../errors.js';
 import { mapConcurrently, throwIfAborted } from '../tasks.js';
 import { attempt, errnoOf, ifPresent, isMissing } from './local-errors.js';
+import { Syncer } from './local-sync.js';
 import { parentOf } from './paths.js';
 import type { Children, Entry, NameFilter, Volume } from './volume.js';
 
@@ -32,7 +33,11 @@ function entriesOf(paths: readonly string[]): Promise<Entry[]> {
 export class LocalVolume implements Volume {
   readonly isRemote = false;
 
-  constructor(private readonly signal?: AbortSignal) {}
+  /** With a `syncer` that is on, each write and removal is on the disk before the next begins. */
+  constructor(
+    private readonly signal?: AbortSignal,
+    private readonly syncer = new Syncer(false),
+  ) {}
 
   async isFolder(folder: string): Promise<boolean> {
     return (await statIfPresent(folder))?.isDirectory() ?? false;
@@ -101,7 +106,9 @@ export class LocalVolume implements Volume {
     return attempt(`write ${path}`, async () => {
       try {
         await writeFile(draft, text);
+        await this.syncer.files([draft]);
         await rename(draft, path);
+        await this.syncer.folders([parentOf(path)]);
       } catch (error) {
         await rm(draft, { force: true });
         throw error;
@@ -111,6 +118,7 @@ export class LocalVolume implements Volume {
 
   async remove(paths: readonly string[]): Promise<void> {
     await mapConcurrently(paths, (path) => attempt(`remove ${path}`, () => rm(path, { force: true })));
+    await this.syncer.folders(paths.map(parentOf));
   }
 
   makePrivateFolder(folder: string): Promise<void> {
