@@ -61,6 +61,7 @@ class LazyJoin implements Join {
   explain(): Promise<Plan> {
     return Run.perform(this.#settings.run, async (run) => {
       const { plan } = await planToExplain(await this.#open(run, 'plan'), this.#settings);
+      await run.checkSources();
       return plan;
     });
   }
@@ -111,7 +112,7 @@ class LazyJoin implements Join {
     const run = new Run(this.#settings.run);
     run.follow(outer.signal);
     outer.defer(() => run.close());
-    const open = await this.#open(run, purpose).catch((error) => Promise.reject(run.fail(error)));
+    const open = await this.#open(run, purpose).catch(async (error) => Promise.reject(await run.fail(error)));
     const batches = this.#stream(run, purpose, () => open);
     const reader = new StreamReader(batches, owner, () => run.abort('The outer join has stopped.'));
     outer.defer(() => reader.close());
@@ -148,7 +149,7 @@ class LazyJoin implements Join {
       const execution = yield* open.stream(planned);
       if (purpose === 'run') this.#record(run, planned, execution);
     } catch (error) {
-      throw run.fail(error);
+      throw await run.fail(error);
     } finally {
       await run.close();
     }

@@ -11,6 +11,7 @@ export class Run {
   readonly #controller = new AbortController();
   readonly #startedAt = performance.now();
   readonly #cleanups: Cleanup[] = [];
+  #session: Session | undefined;
   #hasFailed = false;
   #closing: Promise<void> | undefined;
 
@@ -20,7 +21,7 @@ export class Run {
     try {
       return await work(run);
     } catch (error) {
-      throw run.fail(error);
+      throw await run.fail(error);
     } finally {
       await run.close();
     }
@@ -70,7 +71,12 @@ export class Run {
     });
     // First in line, so last to run: workers may be waiting on a stream until that is closed.
     this.#cleanups.unshift(() => session.close());
+    this.#session = session;
     return session;
+  }
+
+  async checkSources(): Promise<void> {
+    await this.#session?.checkSources?.();
   }
 
   /** The last to be deferred runs first. */
@@ -90,9 +96,12 @@ export class Run {
   }
 
   /** Marks the run as failed, and returns the error to throw. */
-  fail(error: unknown): JoinError {
+  async fail(error: unknown): Promise<JoinError> {
     this.#hasFailed = true;
-    if (this.signal.aborted) return this.signal.reason;
+    const abort = this.signal.aborted && this.signal.reason;
+    // A file that changes under its reader can look damaged, missing, or like any other fault in the data.
+    const change = await this.checkSources().catch((found: JoinError) => found.code === 'SOURCE_CHANGED' && found);
+    if (abort || change) return abort || change;
     if (error instanceof JoinError) return error;
     return new JoinError('INTERNAL', `saltjoin failed unexpectedly. Please report this: ${error}`, { cause: error });
   }

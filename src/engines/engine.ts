@@ -145,6 +145,8 @@ export interface Session {
     task: CensusTask,
   ): Promise<{ census: Census; on: string[]; keys: Key[]; warnings: string[] }>;
   writeBuckets(input: Input, destination: string, task: BucketTask): Promise<Written>;
+  /** Rejects with `SOURCE_CHANGED` if a file is no longer as it was when the session opened it. */
+  checkSources?(): Promise<void>;
   /** Stops what is running, and removes what is unfinished. */
   close(): Promise<void>;
 }

@@ -11,6 +11,7 @@ export const nativeEngine: Engine = {
       openJoin: (task) => openJoin(resources, task),
       takeCensus: (input, task) => takeCensus(resources, input, task),
       writeBuckets: (input, destination, task) => writeBuckets(resources, input, destination, task),
+      checkSources: () => resources.checkSources(),
       close: () => resources.close(),
     };
   },

@@ -163,14 +163,15 @@ class BoundJoin implements OpenJoin {
     if (plan.route.kind === 'batched') {
       const work = { ...this.#sides, spec: this.facts.spec, plan, batchCount: plan.route.batches.length };
       const persisted = await openPersistedBatches(this.#resources, work, this.#resume);
-      this.#resources.onClose(() => persisted.close(this.#hasSucceeded));
+      // Batches that may mix two versions of a file must not be resumed.
+      this.#resources.onClose(() => persisted.close(this.#hasSucceeded || this.#resources.hasInputChanged));
       this.#persisted = persisted;
     }
     return plan;
   }
 
   async #finish(outcome: Outcome): Promise<Execution> {
-    await this.#resources.finish(this.listings);
+    await this.#resources.finish();
     const warnings = [
       this.listings.flatMap((listing) => listing.warnings),
       standInWarnings(this.#sides.left, 'left', this.facts.spec),

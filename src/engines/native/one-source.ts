@@ -15,7 +15,7 @@ export async function takeCensus(
   const source = await openSource(resources, input, task.on);
   const keys = findKeyColumns(columnsOf(source), task.on);
   const census = await resources.job.diagnose(source.native, { ...task, on: keys.map(({ column }) => column) });
-  await resources.finish(listingsOf(source));
+  await resources.finish();
   const on = keys.map(({ name }) => name);
   const warnings = listingsOf(source).flatMap((listing) => listing.warnings);
   return { census, on, keys: countedKeys(census.top, on).map((key) => key.value()), warnings };
@@ -34,7 +34,7 @@ export async function writeBuckets(
   resources.onClose(() => staged.abort());
 
   const written = await resources.job.writeBuckets(source.native, columns, staged.targets, compression);
-  await resources.finish(inputs);
+  await resources.finish();
   const keys = columns.map((column) => source.native.schema.fields[column] as Field);
   const { files, warnings } = await staged.commit(written, keys);
   return { files, warnings: [...inputs.flatMap((listing) => listing.warnings), ...warnings] };

@@ -1,6 +1,7 @@
 /** Opens the store for the `batched` strategy, under a fingerprint of all that decides the batches' content. */
 import type { ExecutionPlan, JoinSpec } from '../../native/contract.js';
 import type { PersistedBatches } from '../../storage/index.js';
+import { portableVersion } from '../../storage/volumes/local-version.js';
 import type { Resources } from './resources.js';
 import type { OpenSource } from './sources.js';
 
@@ -43,5 +44,10 @@ function identityOf({ listing, native }: OpenSource): unknown {
 }
 
 async function versionOf({ job }: Resources, { listing, native }: OpenSource): Promise<unknown> {
-  return listing ? [listing.fileSet, listing.versions] : job.digest(native);
+  if (!listing) return job.digest(native);
+  const { fileSet, versions } = listing;
+  return [
+    fileSet,
+    versions.map((version, file) => (fileSet.files[file]?.isRemote ? version : portableVersion(version))),
+  ];
 }

@@ -14,6 +14,9 @@ const MOST_UPLOAD_BYTES = 64 * 2 ** 20;
 
 export class Resources {
   readonly job: NativeJob;
+  /** The files that are being read, those of inner joins too. */
+  readonly inputs = new Set<Listing>();
+  hasInputChanged = false;
   batch: Progress['batch'] = null;
   readonly #cleanups: (() => Promise<void>)[] = [];
   readonly #cancel = () => this.job.cancel();
@@ -46,9 +49,19 @@ export class Resources {
     this.#cleanups.push(cleanup);
   }
 
+  async checkSources(): Promise<void> {
+    if (this.inputs.size === 0) return;
+    await (await import('../../storage/index.js')).checkUnchanged([...this.inputs]).catch((error: JoinError) => {
+      this.hasInputChanged ||= error.code === 'SOURCE_CHANGED';
+      throw error;
+    });
+  }
+
   /** Checks the files that were read, and reports the final figures. An abort takes no effect after this. */
-  async finish(inputs: readonly Listing[]): Promise<void> {
-    if (inputs.length > 0) await (await import('../../storage/index.js')).checkUnchanged(inputs);
+  async finish(): Promise<void> {
+    await this.checkSources();
+    // A later change is no cause of a failure to publish.
+    this.inputs.clear();
     clearInterval(this.#timer);
     this.#reportProgress('join');
     this.settings.signal.throwIfAborted();

@@ -94,8 +94,13 @@ const SIDES_REVERSED = ['right', 'left'] as const;
 
 async function list(resources: Resources, input: Input): Promise<Listing | undefined> {
   if (input.kind === 'table') throw needsSpark(input.name);
-  if (input.kind !== 'files') return undefined;
-  return (await resources.storage()).list(input.paths, { format: input.format, csv: input.csv });
+  if (input.kind === 'batches') {
+    for (const listing of input.listings) resources.inputs.add(listing);
+    return undefined;
+  }
+  const listing = await (await resources.storage()).list(input.paths, { format: input.format, csv: input.csv });
+  resources.inputs.add(listing);
+  return listing;
 }
 
 async function open(

@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../tasks.js';
 import type { Listing } from '../types.js';
-import { LocalVolume } from '../volumes/local.js';
+import { hasChanged } from '../volumes/local-version.js';
 import { changedError } from '../volumes/volume.js';
 
 /**
@@ -8,10 +8,9 @@ import { changedError } from '../volumes/volume.js';
  * the rows may come from two versions. Objects on S3 need no check, as every read is pinned.
  */
 export async function checkUnchanged(listings: readonly Listing[]): Promise<void> {
-  const volume = new LocalVolume();
   for (const { fileSet, versions } of listings) {
     await mapConcurrently([...fileSet.files.entries()], async ([index, { path, isRemote }]) => {
-      if (!isRemote && (await volume.file(path))?.version !== versions[index]) throw changedError(path);
+      if (!isRemote && (await hasChanged({ path, version: versions[index] ?? '' }))) throw changedError(path);
     });
   }
 }

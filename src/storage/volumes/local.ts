@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
-import { mkdir, open, readdir, readFile, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
+import { lstat, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { JoinError } from '../../errors.js';
 import { mapConcurrently, throwIfAborted } from '../tasks.js';
 import { attempt, errnoOf, ifPresent, isMissing } from './local-errors.js';
 import { Syncer } from './local-sync.js';
+import { hasChanged, versionOf } from './local-version.js';
 import { parentOf } from './paths.js';
-import type { Children, Entry, NameFilter, Volume } from './volume.js';
+import { type Children, changedError, type Entry, type NameFilter, type Volume } from './volume.js';
 
 export function statIfPresent(path: string): Promise<BigIntStats | null> {
   return ifPresent(path, () => stat(path, { bigint: true }));
@@ -21,12 +22,20 @@ function entryOf(path: string, stats: BigIntStats): Entry {
   if (!stats.isFile()) {
     throw new JoinError('INVALID_SOURCE', `${path} is not a regular file. Save its content to a file first.`);
   }
-  return { path, size: Number(stats.size), version: `${stats.size}-${stats.mtimeNs}` };
+  return { path, size: Number(stats.size), version: versionOf(stats) };
 }
 
+/** For names that a folder has just listed. One that leads nowhere is a broken link, or was removed since. */
 function entriesOf(paths: readonly string[]): Promise<Entry[]> {
   return mapConcurrently(paths, (path) =>
-    attempt(`read ${path}`, async () => entryOf(path, await stat(path, { bigint: true }))),
+    attempt(`read ${path}`, async () => {
+      try {
+        return entryOf(path, await stat(path, { bigint: true }));
+      } catch (error) {
+        const isRemoved = isMissing(error) && !(await ifPresent(path, () => lstat(path)))?.isSymbolicLink();
+        throw isRemoved ? changedError(path) : error;
+      }
+    }),
   );
 }
 
@@ -84,7 +93,8 @@ export class LocalVolume implements Volume {
     return entriesOf(paths);
   }
 
-  read({ path }: Entry, start: number, end: number): Promise<Uint8Array> {
+  read(entry: Entry, start: number, end: number): Promise<Uint8Array> {
+    const { path } = entry;
     return attempt(`read ${path}`, async () => {
       throwIfAborted(this.signal);
       const file = await open(path);
@@ -94,6 +104,8 @@ export class LocalVolume implements Volume {
       } finally {
         await file.close();
       }
+    }).finally(async () => {
+      if (await hasChanged(entry)) throw changedError(path);
     });
   }
 
