@@ -1,11 +1,11 @@
-/** Temporary files carry an id that tells a later run whether the process that made them still lives. */
+/** Temporary files carry an id that tells a later run whether the thread that made them still lives. */
 import { randomBytes } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { sha256 } from './checksum.js';
 import { errnoOf } from './volumes/local-errors.js';
 
-/** Eight hex digits each for the machine, the process id, the process's start time, and chance. */
+/** Eight hex digits each for the machine, the thread's id, the thread's start time, and chance. */
 export const OWNER_PATTERN = '[0-9a-f]{32}';
 
 /** How long an owner on another machine may be silent before it counts as dead. */
@@ -27,16 +27,23 @@ function machine(): string {
   return sha256(hostname() + boot + orEmpty(() => readlinkSync('/proc/self/ns/pid'))).slice(0, 8);
 }
 
-/** What Linux knows of a process. Its start time tells it from a later one with the same id. */
+/** What Linux knows of a process or a thread. Its start time tells it from a later one with the same id. */
 function inspect(pid: number): { isZombie: boolean; start: string } | null {
   const status = orEmpty(() => readFileSync(`/proc/${pid}/stat`, 'utf8'));
   const fields = status.slice(status.lastIndexOf(')') + 2).split(' ');
   return fields[19] ? { isZombie: fields[0] === 'Z', start: sha256(fields[19]).slice(0, 8) } : null;
 }
 
+/** A terminated worker thread cannot tidy up, and its process lives on. Only Linux names threads as it does processes. */
+function ownId(): number {
+  const [pid, , thread] = orEmpty(() => readlinkSync('/proc/thread-self')).split('/');
+  return Number(pid) === process.pid ? Number(thread) : process.pid;
+}
+
 export function newOwner(): string {
-  const start = inspect(process.pid)?.start ?? '00000000';
-  return machine() + process.pid.toString(16).padStart(8, '0') + start + randomBytes(4).toString('hex');
+  const id = ownId();
+  const start = inspect(id)?.start ?? '00000000';
+  return machine() + id.toString(16).padStart(8, '0') + start + randomBytes(4).toString('hex');
 }
 
 const retired = new Set<string>();
