@@ -5,6 +5,7 @@ import type { How, WrittenFile } from '../native/contract.js';
 import { reportOf } from '../plan/report.js';
 import type { Plan, Report } from '../plan/types.js';
 import { type Planned, planToExplain, planToRun } from './decide.js';
+import { closeWhenDropped, withWeakProgress } from './dropped.js';
 import type { JoinOf, NameIn, OutputName, TypedOptions } from './inference.js';
 import { checkDestination, type JoinSettings, joinSettingsOf, writeSettingsOf } from './options/join.js';
 import { Run } from './run.js';
@@ -93,8 +94,9 @@ class LazyJoin implements Join {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<RecordBatch, void> {
-    const run = new Run(this.#settings.run);
-    yield* this.#stream(run, 'run', () => this.#open(run, 'run'));
+    const run = new Run(withWeakProgress(this.#settings.run));
+    const batches = this.#stream(run, 'run', () => this.#open(run, 'run'));
+    yield* closeWhenDropped(run, batches);
   }
 
   [AS_SOURCE](owner: string): SourceHandle {
