@@ -1,5 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
+const PEER_TESTS = '__test__/peers/**/*.test.ts';
+const PEER_SETUP = '__test__/peers/support/global-setup.ts';
 const SPARK_TESTS = '__test__/spark/**/*.test.ts';
 
 export default defineConfig({
@@ -13,7 +15,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'native',
-          include: ['__test__/**/*.test.ts', `!${SPARK_TESTS}`],
+          include: ['__test__/**/*.test.ts', `!${PEER_TESTS}`, `!${SPARK_TESTS}`],
           typecheck: {
             enabled: true,
             include: ['__test__/types/*.test-d.ts'],
@@ -21,13 +23,14 @@ export default defineConfig({
           },
         },
       },
-      // A project of its own, so that a run without these tests starts no cluster.
+      // Projects of their own, so that a run without these tests installs no Python and starts no cluster.
+      { extends: true, test: { name: 'peers', include: [PEER_TESTS], globalSetup: PEER_SETUP } },
       {
         extends: true,
         test: {
           name: 'spark',
           include: [SPARK_TESTS],
-          globalSetup: '__test__/spark/support/global-setup.ts',
+          globalSetup: [PEER_SETUP, '__test__/spark/support/global-setup.ts'],
           testTimeout: 300_000,
           hookTimeout: 300_000,
         },

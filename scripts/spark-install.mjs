@@ -1,7 +1,7 @@
 // Installs the Spark that the tests and benchmarks run against into .cache/, unless it is there.
-import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { installOnce, installPython, missingPython, outputOf, run } from './install.mjs';
 
 const VERSION = '4.2.1';
 const S3A_POM = fileURLToPath(new URL('spark-s3a.pom.xml', import.meta.url));
@@ -10,44 +10,18 @@ const root = fileURLToPath(new URL('../.cache/spark', import.meta.url));
 export const PYTHON = `${root}/venv/bin/python`;
 export const S3A_JARS = `${root}/s3a`;
 
-/** What a command prints, or nothing if it cannot run or fails. */
-function outputOf(command, ...args) {
-  const { status, stdout, stderr } = spawnSync(command, args, { encoding: 'utf8' });
-  return status === 0 ? `${stdout}${stderr}`.trim() : undefined;
-}
-
-function run(command, ...args) {
-  const { status, error } = spawnSync(command, args, { stdio: ['ignore', 2, 2] });
-  if (status !== 0) throw new Error(`Cannot install Spark: "${command} ${args.join(' ')}" failed.`, { cause: error });
-}
-
-/** Runs `install` unless it has finished before with the same `recipe`. */
-function installOnce(folder, recipe, install) {
-  const stamp = `${folder}/installed`;
-  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === recipe) return;
-  rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder, { recursive: true });
-  install();
-  writeFileSync(stamp, recipe);
-}
-
 /** What this machine lacks to run Spark, if anything. */
 export function missingForSpark() {
   if (process.platform === 'win32') return 'a POSIX shell';
   const java = outputOf(process.env.JAVA_HOME ? `${process.env.JAVA_HOME}/bin/java` : 'java', '-version');
   if (!(Number(/version "(\d+)/.exec(java ?? '')?.[1]) >= 17)) return 'Java 17 or later';
-  const python = outputOf('python3', '-c', 'import ensurepip, sys; sys.exit(sys.version_info < (3, 10))');
-  return python === undefined ? 'Python 3.10 or later, with venv' : undefined;
+  return missingPython();
 }
 
 /** Installs pyspark, and returns the folder that holds its `bin` and `jars`. */
 export function installSpark() {
-  installOnce(`${root}/venv`, VERSION, () => {
-    console.error(`Installing Spark ${VERSION} (450 MB) into .cache/spark`);
-    run('python3', '-m', 'venv', `${root}/venv`);
-    // Only its jars and its protocol's descriptors are used, so it needs no other package.
-    run(PYTHON, '-m', 'pip', 'install', '--quiet', '--no-deps', '--no-compile', `pyspark==${VERSION}`);
-  });
+  // Only its jars and its protocol's descriptors are used, so it needs no other package.
+  installPython(`${root}/venv`, '--no-deps', '--no-compile', `pyspark==${VERSION}`);
   return `${outputOf(PYTHON, '-c', 'import sysconfig; print(sysconfig.get_path("purelib"))')}/pyspark`;
 }
 

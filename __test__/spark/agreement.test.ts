@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from 'vitest';
 import { batchesToObjects } from '../../src/arrow/index.js';
 import { join } from '../../src/index.js';
-import { filesIn, HOWS, range, sorted } from '../support/joins.js';
-import { engineWith, expectAgreement, save, useFolder } from './engines.js';
+import { filesIn, HOWS, range, sorted, useFolder } from '../support/joins.js';
+import { engineWith, expectAgreement, save } from './engines.js';
 import { describeSpark, openSession } from './support/cluster.js';
 
 const [KEY, PART, VALUE] = ['k`e.y', 'é\n/* ? */', `it's "a\\" :name --`];

@@ -1,7 +1,5 @@
 /** Runs one join on both engines. */
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { afterAll, expect } from 'vitest';
+import { expect } from 'vitest';
 import { join } from '../../src/index.js';
 import { spark } from '../../src/spark.js';
 import { copyOf, sorted } from '../support/joins.js';
@@ -9,13 +7,6 @@ import { cluster } from './support/cluster.js';
 
 export function engineWith(config = {}) {
   return spark({ url: cluster.url, config });
-}
-
-/** A folder that lasts as long as the file's tests. */
-export function useFolder() {
-  const folder = mkdtempSync(`${tmpdir()}/saltjoin-test-`);
-  afterAll(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
 }
 
 export async function save(rows: object[], path: string) {

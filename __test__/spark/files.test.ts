@@ -2,8 +2,8 @@ import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { SparkSession } from '../../src/engines/spark/connect/index.js';
 import { join, writeBuckets } from '../../src/index.js';
-import { copyOf, expectFailure, filesIn, range, sorted } from '../support/joins.js';
-import { engineWith, expectAgreement, save, useFolder } from './engines.js';
+import { copyOf, expectFailure, filesIn, range, sorted, useFolder } from '../support/joins.js';
+import { engineWith, expectAgreement, save } from './engines.js';
 import { describeSpark, openSession, rowsOf, useSession } from './support/cluster.js';
 
 const FACTS = range(30).map((id) => ({ k: BigInt(id % 6), id }));

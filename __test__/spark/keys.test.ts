@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { join } from '../../src/index.js';
-import { expectFailure, sorted } from '../support/joins.js';
-import { engineWith, expectAgreement, useFolder } from './engines.js';
+import { expectFailure, sorted, useFolder } from '../support/joins.js';
+import { engineWith, expectAgreement } from './engines.js';
 import { describeSpark, useSession } from './support/cluster.js';
 
 const numbers = (type, values) => values.split(' ').map((value) => `CAST('${value}' AS ${type})`);

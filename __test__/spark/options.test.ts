@@ -2,8 +2,8 @@ import { beforeAll, expect, test } from 'vitest';
 import { partitionOf } from '../../src/engines/spark/sql/placement.js';
 import { diagnoseSkew, join } from '../../src/index.js';
 import { workspace } from '../cli/harness.js';
-import { copyOf, expectFailure, filesIn, range } from '../support/joins.js';
-import { engineWith, save, useFolder } from './engines.js';
+import { copyOf, expectFailure, filesIn, range, useFolder } from '../support/joins.js';
+import { engineWith, save } from './engines.js';
 import { cluster, describeSpark, rowsOf, useSession } from './support/cluster.js';
 
 // The hot rows are identical, so only their positions can spread them.

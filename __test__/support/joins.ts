@@ -1,7 +1,7 @@
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join as joinPath } from 'node:path';
-import { expect, onTestFinished } from 'vitest';
+import { afterAll, expect, onTestFinished } from 'vitest';
 import { TINY_BUDGET } from '../../src/api/options/run.js';
 import { JoinError, join } from '../../src/index.js';
 
@@ -28,6 +28,13 @@ export function range(count: number) {
 export function scratch() {
   const folder = mkdtempSync(joinPath(tmpdir(), 'saltjoin-test-'));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** A folder that lasts as long as the tests of the file or group. */
+export function useFolder() {
+  const folder = mkdtempSync(joinPath(tmpdir(), 'saltjoin-test-'));
+  afterAll(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
 

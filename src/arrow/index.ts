@@ -1,3 +1,4 @@
+export { checkPlainValues } from './extensions.js';
 export { objectsToBatches } from './from-objects.js';
 export { isRecordBatch, isTable } from './guards.js';
 export type { PlainInterval, PlainValue } from './plain-value.js';

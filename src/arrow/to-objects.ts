@@ -16,6 +16,7 @@ import {
   util,
   type Vector,
 } from 'apache-arrow';
+import { decoderOf } from './extensions.js';
 import { mayHaveNulls } from './guards.js';
 import type { PlainInterval } from './plain-value.js';
 import { decimalText, instant } from './scalars.js';
@@ -43,7 +44,7 @@ export function batchesToObjects(batches: readonly RecordBatch[]): Row[] {
 
 function structReader(fields: Field[], data: Data, dictionaries: Dictionaries): Read<Row> {
   const names = fields.map(({ name }) => name);
-  const readers = data.children.map((child) => reader(child, dictionaries));
+  const readers = childReaders(data, dictionaries, fields);
   // Copies of one template share a shape, and a property named `__proto__` is already their own.
   const template = Object.fromEntries(names.map((name) => [name, null]));
   return (index) => {
@@ -51,6 +52,17 @@ function structReader(fields: Field[], data: Data, dictionaries: Dictionaries): 
     for (let field = 0; field < names.length; field++) row[names[field] as string] = (readers[field] as Read)(index);
     return row;
   };
+}
+
+function childReaders(data: Data, dictionaries: Dictionaries, fields: Field[] = data.type.children): Read[] {
+  return data.children.map((child, place) => {
+    const [read, decode] = [reader(child, dictionaries), decoderOf(fields[place] as Field)];
+    if (!decode) return read;
+    return (index) => {
+      const stored = read(index);
+      return stored === null ? null : decode(stored as never);
+    };
+  });
 }
 
 const bitAt = (bitmap: Uint8Array, bit: number) => ((bitmap[bit >>> 3] as number) & (1 << (bit & 7))) !== 0;
@@ -64,7 +76,7 @@ function reader(data: Data, dictionaries: Dictionaries): Read {
 
 function valueReader(data: Data, dictionaries: Dictionaries): Read {
   const { type, values, stride, offset } = data;
-  const children = () => data.children.map((child) => reader(child, dictionaries));
+  const children = () => childReaders(data, dictionaries);
   switch (type.typeId) {
     case Type.Null:
       return () => null;
@@ -102,7 +114,7 @@ function valueReader(data: Data, dictionaries: Dictionaries): Read {
     case Type.FixedSizeList:
       return listReader(data, children()[0] as Read);
     case Type.Map: {
-      const [key, value] = (data.children[0] as Data).children.map((child) => reader(child, dictionaries));
+      const [key, value] = childReaders(data.children[0] as Data, dictionaries);
       const entries = listReader(data, (entry) => [key?.(entry), value?.(entry)] as const);
       return (index) => new Map(entries(index));
     }

@@ -1,5 +1,5 @@
 /** Keys on their way from Arrow to the plain data of plans. */
-import { DataType, RecordBatch, type Time } from 'apache-arrow';
+import { DataType, type Time } from 'apache-arrow';
 import { batchesToObjects } from '../arrow/index.js';
 import type { KeyCounts } from '../native/contract.js';
 import type { CountedKey } from '../plan/facts.js';
@@ -14,8 +14,8 @@ export function countedKeys({ counts, values }: KeyCounts, names: readonly strin
   let columns: KeyValue[][] | undefined;
   const keyAt = (row: number): Key => {
     // One at a time, since two columns can have one name.
-    columns ??= values.data.children.map((data) =>
-      batchesToObjects([new RecordBatch({ value: data })]).map(({ value }) => toKeyValue(value, data.type)),
+    columns ??= values.schema.fields.map(({ name, type }, place) =>
+      batchesToObjects([values.selectAt([place])]).map((row) => toKeyValue(row[name], type)),
     );
     return Object.fromEntries(columns.map((column, place) => [names[place], column[row] ?? null]));
   };

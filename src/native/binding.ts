@@ -46,7 +46,12 @@ export interface Run {
 /** Sources, joins and streams go by number. */
 export type Operation =
   | { openBatches: { fields: FieldJson[]; stream?: number } }
-  | { openFiles: { files: FileSet; types: [name: string, like: [source: number, column: number] | null][] } }
+  | {
+      openFiles: {
+        files: FileSet;
+        keys: { name: string; like?: [source: number, column: number]; isGuess: boolean }[];
+      };
+    }
   | { spool: { source: number } }
   | { digest: { source: number } }
   | { profile: { join: number; detection: RawDetection; seed: number } }
@@ -63,6 +68,7 @@ type RawDetection = Exclude<Detection, { kind: 'known' }> | { kind: 'known'; fie
 export interface Opened {
   number: number;
   fields: FieldJson[];
+  inferred?: number[];
 }
 
 /** Figures whose `KeyCounts` lack their values. Those wait as batches, in the order of `keys`. */

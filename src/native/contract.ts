@@ -21,7 +21,8 @@ export interface JoinSpec {
 
 export type OutputColumn = { name: string } & (
   | { from: Side; column: number }
-  | { from: 'key'; key: number }
+  /** `spelling` is the left column with the key as its file spells it, if another one is compared. */
+  | { from: 'key'; key: number; spelling?: number }
   | { from: 'indicator' }
 );
 
@@ -244,10 +245,17 @@ export interface Progress {
 
 export interface NativeSource {
   readonly schema: Schema;
+  /** The columns whose types were inferred from text. */
+  readonly inferred?: readonly number[];
 }
 
-/** A key column. Text is parsed to the type of a column of `like`, and otherwise inferred with the care that a code needs. */
-export type FileKey = [name: string, like?: NativeSource, column?: number];
+/** A key column. Text is parsed to the type of the column `like`, and otherwise inferred with the care that a code needs. */
+export interface FileKey {
+  name: string;
+  like?: [source: NativeSource, column: number];
+  /** Whether that column's type was itself inferred, and so binds only whole numbers. */
+  isGuess?: boolean;
+}
 
 export interface NativeJoin {
   readonly schema: Schema;

@@ -15,6 +15,7 @@ const LONGEST_TURN = 8;
 /** A source or a join, which the addon knows by its number. */
 interface Handle extends DecodedSchema {
   number: number;
+  inferred?: number[];
 }
 
 const numberOf = (handle: NativeSource | NativeJoin) => (handle as Handle).number;
@@ -36,14 +37,18 @@ export class Job implements Contract.NativeJob {
   }
 
   async openFiles(files: Contract.FileSet, keys: Contract.FileKey[] = []): Promise<Handle> {
-    const { number, fields } = await this.#perform<Opened>({
+    const { number, fields, inferred } = await this.#perform<Opened>({
       openFiles: {
         files,
-        types: keys.map(([name, like, column = 0]) => [name, like ? [numberOf(like), column] : null]),
+        keys: keys.map(({ name, like, isGuess = false }) => ({
+          name,
+          like: like && [numberOf(like[0]), like[1]],
+          isGuess,
+        })),
       },
     });
     checkColumnNames(fields);
-    return { number, ...decodeSchema(fields) };
+    return { number, inferred, ...decodeSchema(fields) };
   }
 
   async spool(source: NativeSource): Promise<Handle> {

@@ -21,6 +21,8 @@ export interface SourceColumns {
   names: readonly string[];
   /** The only ones to use. */
   only?: readonly string[];
+  /** For a key that is not compared as it is output, the column to compare. It has no place in `names`. */
+  compared?: ReadonlyMap<number, number>;
 }
 
 export interface Layout {
@@ -44,14 +46,14 @@ export function layOut(left: SourceColumns, right: SourceColumns, shape: Shape, 
 
   const [leftOn, rightOn] = [leftKeys.map(({ name }) => name), rightKeys.map(({ name }) => name)];
   const keys = { left: leftKeys.map(({ column }) => column), right: rightKeys.map(({ column }) => column) };
-  const output = selected(everyOutput(leftColumns, rightColumns, keys, shape), shape);
+  const output = selected(everyOutput(leftColumns, rightColumns, keys, shape, left.compared), shape);
   refuseCollisions(output);
 
   const skewKeys = skewOn?.flatMap((name) => findKeys({ leftOn, rightOn }, name, 'skewOn')) ?? leftOn.keys();
   const spec: JoinSpec = {
     how: shape.how,
-    leftOn: keys.left,
-    rightOn: keys.right,
+    leftOn: keys.left.map((column) => left.compared?.get(column) ?? column),
+    rightOn: keys.right.map((column) => right.compared?.get(column) ?? column),
     skewOn: [...new Set(skewKeys)].sort((a, b) => a - b),
     nullsEqual: shape.nullsEqual,
     output,
@@ -143,11 +145,18 @@ function refuseRepeats(columns: { name: string }[], option: string): void {
   if (repeated) throw new JoinError('INVALID_OPTION', `\`${option}\` names ${quote(repeated.name)} twice.`);
 }
 
-function everyOutput(left: Column[], right: Column[], keys: Record<Side, number[]>, shape: Shape): OutputColumn[] {
+function everyOutput(
+  left: Column[],
+  right: Column[],
+  keys: Record<Side, number[]>,
+  shape: Shape,
+  compared: SourceColumns['compared'],
+): OutputColumn[] {
   const fillsFromBoth = shape.mergesKeys && (shape.how === 'right' || shape.how === 'full');
   const output = left.map(({ name, column }): OutputColumn => {
     const key = keys.left.indexOf(column);
-    return fillsFromBoth && key >= 0 ? { name, from: 'key', key } : { name, from: 'left', column };
+    if (!fillsFromBoth || key < 0) return { name, from: 'left', column };
+    return compared?.has(column) ? { name, from: 'key', key, spelling: column } : { name, from: 'key', key };
   });
   if (keepsRight(shape.how)) {
     const taken = new Set(left.map(({ name }) => name));

@@ -2,16 +2,12 @@
 import type { TestProject } from 'vitest/node';
 import { FOR_TINY_QUERIES, startSpark } from '../../../scripts/spark-cluster.mjs';
 import { installS3a, missingForSpark } from '../../../scripts/spark-install.mjs';
+import { skip } from '../../support/skip.js';
 
 declare module 'vitest' {
   interface ProvidedContext {
     spark: { url: string; restUrl: string; canInstall: boolean; hasS3a: boolean };
   }
-}
-
-function skip(tests: string, missing: string) {
-  if (process.env.CI === 'true') throw new Error(`${tests} need ${missing}, and are never skipped when CI=true.`);
-  console.warn(`${tests} are skipped: they need ${missing}.`);
 }
 
 export default async function setup(project: TestProject) {

@@ -7,10 +7,12 @@
 //! - `write`: a [`FileSink`] lets every worker encode its own blocks, through the format's
 //!   `Encoding`, and appends them to the target in turn;
 //! - `formats`: those two traits for each format;
+//! - `notes`: what pandas, Spark and GeoParquet say of columns in a file's metadata;
 //! - `values`: infers, parses and prints values as text.
 
 mod formats;
 mod limits;
+mod notes;
 mod options;
 mod read;
 mod remote;
@@ -22,6 +24,7 @@ pub use formats::parquet::fits_parquet;
 pub use options::{
     Compression, CsvOptions, DateOrder, FileOutput, FileSet, Format, InputFile, OutputTarget, Written, WrittenFile,
 };
-pub use read::open;
+pub use read::{Opened, open};
 pub use remote::Remote;
+pub use values::KeyHint;
 pub use write::FileSink;

@@ -4,11 +4,25 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, StructArray, cast::AsArray, make_array, new_null_array};
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::{ArrowError, DataType, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field, TimeUnit};
 use saltjoin_core::{
     Code, Error, Result,
-    columns::{child_types, own_rows, relabel, retype, with_fields, with_type},
+    columns::{child_types, fields_within, own_rows, relabel, retype, with_fields, with_type},
 };
+
+use crate::formats::parquet::{pack_intervals, unpack_intervals};
+
+/// Marks a field whose type saltjoin does not have, and says what that is.
+pub const UNREADABLE_KEY: &str = "saltjoin:unreadable";
+
+/// Why a column of the file at `path` cannot be read, if it has such a type within it.
+pub fn unreadable(path: &str, column: &Field) -> Option<Error> {
+    let what = fields_within(column).into_iter().find_map(|field| field.metadata().get(UNREADABLE_KEY))?;
+    let advice = "Write it as another type, or leave it out with `select`.";
+    let message =
+        format!("Column \"{}\" of {path} has {what}, which saltjoin does not support. {advice}", column.name());
+    Some(Error::new(Code::UnsupportedType, message))
+}
 
 /// The first type within `data_type`, itself included, that passes `test`.
 pub fn find<'a>(data_type: &'a DataType, test: &impl Fn(&DataType) -> bool) -> Option<&'a DataType> {
@@ -64,7 +78,9 @@ pub fn convert(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
         (List(item) | LargeListView(item) | FixedSizeList(item, _), LargeList(_)) => {
             convert(&cast(array, &LargeList(item.clone()))?, target)
         }
-        (Timestamp(TimeUnit::Millisecond, _), Date64) => relabel(array, target),
+        (Timestamp(TimeUnit::Millisecond, _), Date64) | (Time64(_), Duration(_)) => relabel(array, target),
+        (FixedSizeBinary(_), Interval(unit)) => unpack_intervals(array.as_fixed_size_binary(), *unit),
+        (Interval(_), FixedSizeBinary(_)) => pack_intervals(array),
         // A zone only labels instants, so no value moves with it.
         (Timestamp(from, _), Timestamp(to, _)) => {
             relabel(&cast(&relabel(array, &Timestamp(*from, None))?, &Timestamp(*to, None))?, target)

@@ -19,6 +19,8 @@ use crate::{
     mailbox::{Mailbox, Message, Reply},
 };
 
+const ARROW_SUFFIX: &str = ".arrow";
+
 impl Mailbox {
     fn ask_json<T: DeserializeOwned>(&self, context: &Context, json: Value, bytes: Option<Bytes>) -> Result<T> {
         match self.ask(context, Message { json, bytes })? {
@@ -79,7 +81,9 @@ impl Store {
         if files.is_empty() {
             return Ok(Arc::new(MemorySource::new(self.schema.clone(), [], None)));
         }
-        saltjoin_io::open(context, FileSet { files, format: self.format, csv: None }, &[], self.mailbox.clone())
+        // An earlier release may have chosen the other format.
+        let format = if files[0].path.ends_with(ARROW_SUFFIX) { Format::Arrow } else { Format::Parquet };
+        Ok(saltjoin_io::open(context, FileSet { files, format, csv: None }, &[], self.mailbox.clone())?.source)
     }
 }
 
@@ -98,7 +102,7 @@ impl BatchStore for Store {
         let mut target: OutputTarget =
             self.mailbox.ask_json(context, json!({ "kind": "target", "batch": batch }), None)?;
         if self.format == Format::Arrow {
-            target.suffix = ".arrow".to_owned();
+            target.suffix = ARROW_SUFFIX.to_owned();
         }
         let output = FileOutput { target, format: self.format, compression: None, escape_formulas: None };
         let sink = FileSink::create(context, self.schema.clone(), output, self.mailbox.clone())?;

@@ -3,9 +3,11 @@
 use std::sync::{Arc, Mutex};
 
 use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Schema};
 use saltjoin_core::{
     Code, Context, Error, Join, Plan, Result, Sink, Source,
     buckets::write_buckets,
+    columns::meaning::without_internal_keys,
     execute,
     join::{BatchStore, JoinSpec, Outcome},
     profile::{Detection, DiagnoseSpec, KeyCounts, audit, diagnose, profile},
@@ -13,7 +15,9 @@ use saltjoin_core::{
     shuffle::{digest, spool},
     source::{MemorySource, Projected},
 };
-use saltjoin_io::{Compression, FileOutput, FileSet, FileSink, Format, OutputTarget, Written, WrittenFile};
+use saltjoin_io::{
+    Compression, FileOutput, FileSet, FileSink, Format, KeyHint, Opened, OutputTarget, Written, WrittenFile,
+};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -29,7 +33,7 @@ use crate::{
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
 pub enum Operation {
     OpenBatches { fields: Vec<FieldJson>, stream: Option<u32> },
-    OpenFiles { files: FileSet, types: Vec<(String, Option<(usize, usize)>)> },
+    OpenFiles { files: FileSet, keys: Vec<FileKey> },
     Spool { source: usize },
     Digest { source: usize },
     Profile { join: usize, detection: DetectionJson, seed: u64 },
@@ -39,6 +43,15 @@ pub enum Operation {
     Collect { run: Run, most_bytes: f64 },
     Write { run: Run, output: FileOutput },
     WriteBuckets { source: usize, on: Vec<usize>, targets: Vec<OutputTarget>, compression: Option<Compression> },
+}
+
+/// A key column, and the other side's if that is open.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FileKey {
+    name: String,
+    like: Option<(usize, usize)>,
+    is_guess: bool,
 }
 
 #[derive(Deserialize)]
@@ -87,7 +100,8 @@ impl Workspace {
 
     pub fn bind(&self, left: usize, right: usize, spec: &JoinSpec) -> Result<Value> {
         let join = Join::new(self.sources.get(left)?, self.sources.get(right)?, spec)?;
-        Ok(json!({ "fields": schema_to_json(&join.schema()), "number": self.joins.add(Arc::new(join)) }))
+        let schema = Schema::new(join.schema().fields().iter().map(without_internal_keys).collect::<Vec<_>>());
+        Ok(json!({ "fields": schema_to_json(&schema), "number": self.joins.add(Arc::new(join)) }))
     }
 
     /// `batches` are those of `OpenBatches`, or the known keys of `Profile`.
@@ -106,15 +120,18 @@ impl Workspace {
                 let tail = stream.map(|stream| tail(mailbox.clone(), stream, importer));
                 self.sources.add(Arc::new(MemorySource::new(schema, chunks, tail))).into()
             }
-            Operation::OpenFiles { files, types } => {
-                let types = types.into_iter().map(|(name, like)| match like {
-                    Some((like, column)) => {
-                        Ok((name, self.sources.get(like)?.schema().field(column).data_type().clone()))
-                    }
-                    None => Ok((name, arrow_schema::DataType::Null)),
+            Operation::OpenFiles { files, keys } => {
+                let keys = keys.into_iter().map(|FileKey { name, like, is_guess }| {
+                    let other_type = match like {
+                        Some((source, column)) => self.sources.get(source)?.schema().field(column).data_type().clone(),
+                        None => DataType::Null,
+                    };
+                    Ok(KeyHint { name, other_type, is_guess })
                 });
-                let source = saltjoin_io::open(context, files, &types.collect::<Result<Vec<_>>>()?, mailbox.clone())?;
-                json!({ "fields": schema_to_json(&source.schema()), "number": self.sources.add(source) })
+                let keys = keys.collect::<Result<Vec<_>>>()?;
+                let Opened { source, inferred } = saltjoin_io::open(context, files, &keys, mailbox.clone())?;
+                let fields = schema_to_json(&source.schema());
+                json!({ "fields": fields, "inferred": inferred, "number": self.sources.add(source) })
             }
             Operation::Spool { source } => {
                 self.sources.add(spool(context, &Projected::whole(self.sources.get(source)?))?).into()

@@ -13,18 +13,8 @@ import { executionPlanOf } from './execution-plan.js';
 import { knownKeysBatch } from './keys.js';
 import { openPersistedBatches } from './persisted-batches.js';
 import type { Resources } from './resources.js';
-import {
-  columnsOf,
-  isTailWithheld,
-  listingsOf,
-  needsSpark,
-  type OpenSource,
-  openSides,
-  spool,
-  standInWarnings,
-} from './sources.js';
-
-type Sides = Record<Side, OpenSource>;
+import { openSides, type Sides } from './sides.js';
+import { columnsOf, isTailWithheld, listingsOf, needsSpark, spool, standInWarnings } from './sources.js';
 
 export async function openJoin(resources: Resources, task: JoinTask): Promise<OpenJoin> {
   const sides = await openSides(resources, task);

@@ -39,7 +39,12 @@ export async function openPersistedBatches(
 }
 
 function identityOf({ listing, native }: OpenSource): unknown {
-  const columns = native.schema.fields.map(({ name, type, metadata }) => [name, String(type), [...metadata]]);
+  const isStored = ([key]: [string, string]) => !key.startsWith('saltjoin:');
+  const columns = native.schema.fields.map(({ name, type, metadata }) => [
+    name,
+    String(type),
+    [...metadata].filter(isStored),
+  ]);
   return [listing?.scopes, columns];
 }
 

@@ -74,7 +74,7 @@ impl Job {
         let [left, right] =
             [left, right].map(|table| Arc::new(MemorySource::new(table.schema(), [table.into()], None)));
         let origins = [
-            ("key", Origin::Key { key: 0 }),
+            ("key", Origin::Key { key: 0, spelling: None }),
             ("left", Origin::Left { column: 1 }),
             ("right", Origin::Right { column: 1 }),
         ];

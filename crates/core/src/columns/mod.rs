@@ -2,6 +2,7 @@
 
 mod chunk;
 mod gather;
+pub mod meaning;
 mod nested;
 mod packed;
 mod plain;
@@ -11,7 +12,7 @@ mod weigh;
 
 pub use chunk::Chunk;
 pub(crate) use chunk::{chunk_load, coalesce};
-pub use nested::{child_types, with_fields, with_type};
+pub use nested::{child_fields, child_types, edit_field, fields_within, with_fields, with_type};
 pub(crate) use plain::checked_cast;
 pub use plain::{own_rows, plain_type, relabel, retype, to_plain, unordered};
 pub use rows::{CHUNK_ROWS, MOST_CHUNKS, NO_ROW, Picked, RowId, Rows, row_id, split_id};

@@ -65,7 +65,7 @@ pub fn execute(
         after: spread.after,
         spilled_bytes: context.spilled_bytes(),
         reused_batches: spread.reused_batches,
-        warnings: spread.warnings,
+        warnings: [join.warnings(), spread.warnings].concat(),
     })
 }
 

@@ -110,9 +110,9 @@ impl Output<'_> {
         let columns = self.join.origins.iter().zip(schema.fields()).map(|(origin, field)| match *origin {
             Origin::Left { column } => batches[Side::Left].column(column, field.data_type()),
             Origin::Right { column } => batches[Side::Right].column(column, field.data_type()),
-            Origin::Key { key } => {
+            Origin::Key { key, spelling } => {
                 let has_left = || range.clone().map(|row| Some(has_row(Side::Left, row))).collect();
-                self.merged_key(key, &batches, present, field.data_type(), has_left)
+                self.merged_key(key, spelling, &batches, present, field.data_type(), has_left)
             }
             Origin::Indicator => {
                 let labels = range.clone().map(|row| match Side::BOTH.map(|side| has_row(side, row)) {
@@ -130,17 +130,20 @@ impl Output<'_> {
     fn merged_key(
         &self,
         key: usize,
+        spelling: Option<usize>,
         batches: &[Batch; 2],
         present: Side,
         target: &DataType,
         has_left: impl Fn() -> BooleanArray,
     ) -> Result<ArrayRef> {
-        let stored = |side: Side| batches[side].column(self.join.keys[side][key], target);
+        let columns = [spelling.unwrap_or(self.join.keys[0][key]), self.join.keys[1][key]];
+        let stored = |side: Side| batches[side].column(columns[side], target);
         let converted = |side: Side| {
             let values = stored(side)?;
             if values.data_type() == target { Ok(values) } else { to_merged(&values, target) }
         };
-        if matches!(batches[Side::Left], Batch::Absent { .. }) || self.join.key_comes_from(present, key) {
+        let is_alike = self.join.key_comes_from(present, key) && (spelling.is_none() || present == Side::Left);
+        if matches!(batches[Side::Left], Batch::Absent { .. }) || is_alike {
             return converted(present);
         }
         if !self.join.how.keeps_unmatched(Side::Right) {

@@ -10,8 +10,12 @@ use serde::Deserialize;
 
 use crate::{
     Code, Error, Result, Source,
-    columns::unordered,
-    keys::{Domain, KeyEncoder, merged_type},
+    columns::{
+        fields_within,
+        meaning::{type_name, with_distinct_ids},
+        unordered,
+    },
+    keys::{Domain, KeyEncoder, merged_field},
     source::Projected,
 };
 
@@ -97,6 +101,8 @@ pub enum Origin {
     /// A key that appears once, filled from whichever side has it.
     Key {
         key: usize,
+        /// The left column with the key as its file spells it, if another one is compared.
+        spelling: Option<usize>,
     },
     Indicator,
 }
@@ -157,10 +163,20 @@ impl Join {
                 Origin::Right { column } => {
                     (padded(Side::Right, column), Origin::Right { column: sources[Side::Right].include(column) })
                 }
-                Origin::Key { key } => (merged_field(spec.how, key_fields(key)), *origin),
+                Origin::Key { key, spelling } => {
+                    let [left, right] = key_fields(key);
+                    // Only text holds both that spelling and the right's values.
+                    match spelling.filter(|&column| schemas[0].field(column).data_type() == &DataType::Utf8) {
+                        Some(column) => (
+                            schemas[0].field(column).clone(),
+                            Origin::Key { key, spelling: Some(sources[Side::Left].include(column)) },
+                        ),
+                        None => (key_field(spec.how, [left, right]), Origin::Key { key, spelling: None }),
+                    }
+                }
                 Origin::Indicator => (Field::new("", DataType::Utf8, false), *origin),
             };
-            (unordered(&field).with_name(name), origin)
+            (Arc::new(unordered(&field).with_name(name)), origin)
         });
         let (fields, origins): (Vec<_>, Vec<_>) = columns.unzip();
         Ok(Self {
@@ -170,12 +186,27 @@ impl Join {
             encoder: KeyEncoder::new(domains, spec.nulls_equal),
             skew_on: spec.skew_on.clone(),
             origins,
-            schema: Arc::new(Schema::new(fields)),
+            schema: Arc::new(Schema::new(with_distinct_ids(fields))),
         })
     }
 
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()
+    }
+
+    /// What the result cannot keep of its columns.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let fields = Side::BOTH
+            .into_iter()
+            .flat_map(|side| self.payload(side).into_iter().map(move |column| self.sources[side].field(column)));
+        // Polars keeps an enum's order in the field's metadata.
+        let loses_order = |field: &Field| {
+            field.dict_is_ordered() == Some(true) && !field.metadata().keys().any(|key| key.starts_with("_PL_ENUM"))
+        };
+        let ordered = fields.filter(|field| fields_within(field).into_iter().any(loses_order));
+        ordered
+            .map(|field| format!("Column \"{}\" keeps its values, but not the order of its categories.", field.name()))
+            .collect()
     }
 
     /// The same join, with only the output columns whose numbers pass `keeps`.
@@ -232,7 +263,7 @@ fn check_numbers(spec: &JoinSpec, schemas: &[SchemaRef; 2]) -> Result<()> {
         && spec.output.iter().all(|column| match column.origin {
             Origin::Left { column } => exists(Side::Left, column),
             Origin::Right { column } => exists(Side::Right, column) && spec.how.pairs_rows(),
-            Origin::Key { key } => key < keys,
+            Origin::Key { key, spelling } => key < keys && spelling.is_none_or(|column| exists(Side::Left, column)),
             Origin::Indicator => true,
         });
     if is_sound { Ok(()) } else { Err(Error::internal("a join names a column that does not exist")) }
@@ -242,25 +273,25 @@ fn check_numbers(spec: &JoinSpec, schemas: &[SchemaRef; 2]) -> Result<()> {
 /// When a column cannot be a key, or the two cannot be compared.
 pub(crate) fn domain_of([left, right]: [&Field; 2]) -> Result<Domain> {
     for field in [left, right] {
-        if Domain::of(field.data_type(), field.data_type()).is_none() {
-            let message = format!("Column \"{}\" has type {}, which cannot be a key.", field.name(), field.data_type());
+        if Domain::of(field, field).is_none() {
+            let (name, own) = (field.name(), type_name(field));
+            let message = format!(
+                "Column \"{name}\" has type {own}, which cannot be a key. Join on another column, or convert it."
+            );
             return Err(Error::new(Code::UnsupportedType, message));
         }
     }
-    Domain::of(left.data_type(), right.data_type()).ok_or_else(|| {
-        let [left, right] = [left, right].map(|field| format!("\"{}\" ({})", field.name(), field.data_type()));
+    Domain::of(left, right).ok_or_else(|| {
+        let [left, right] = [left, right].map(|field| format!("\"{}\" ({})", field.name(), type_name(field)));
         let message =
             format!("The left key {left} cannot be compared with the right key {right}. Convert one of them.");
         Error::new(Code::IncompatibleKeys, message)
     })
 }
 
-fn merged_field(how: How, [left, right]: [&Field; 2]) -> Field {
+fn key_field(how: How, [left, right]: [&Field; 2]) -> Field {
     if !how.keeps_unmatched(Side::Right) {
         return left.clone();
     }
-    let merged = merged_type(left.data_type(), right.data_type());
-    // Metadata such as an extension's name holds only for the type that it came with.
-    let field = if &merged == left.data_type() { left.clone() } else { Field::new("", merged, true) };
-    field.with_nullable(left.is_nullable() || right.is_nullable())
+    merged_field(left, right).with_nullable(left.is_nullable() || right.is_nullable())
 }

@@ -39,7 +39,9 @@ impl<'a> Splicer<'a> {
         let segments = probe.source.source.segments().filter(|segments| segments.count() >= 2 * workers)?;
         let copied = join.origins.iter().map(|origin| match (*origin, side) {
             (Origin::Left { column }, Side::Left) | (Origin::Right { column }, Side::Right) => Some(Some(column)),
-            (Origin::Key { key }, _) => join.key_comes_from(side, key).then_some(Some(join.keys[side][key])),
+            (Origin::Key { key, spelling }, _) => {
+                (spelling.is_none() && join.key_comes_from(side, key)).then_some(Some(join.keys[side][key]))
+            }
             _ => Some(None),
         });
         let copied = copied

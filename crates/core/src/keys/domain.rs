@@ -1,6 +1,9 @@
-use arrow_schema::{DataType, Fields, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit};
 
-use crate::columns::plain_type;
+use crate::columns::{
+    meaning::{Extension, has_many_forms, mean_alike},
+    plain_type,
+};
 
 /// A representation in which the values of two key types compare exactly.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,11 +25,11 @@ pub enum Domain {
     Tagged,
     /// Any other pair of numbers, as digits and an exponent.
     Exact,
-    /// Intervals, field by field.
-    Raw {
-        width: usize,
-    },
+    /// Months, days and nanoseconds, each on its own.
+    Interval,
     Bytes,
+    /// UUIDs against text, in which what is no UUID stays apart.
+    Uuid,
     List(Box<Domain>),
     /// Fields pair up by name when both sides have the same names, and otherwise by position.
     Struct(Vec<(Option<String>, Domain)>),
@@ -41,7 +44,7 @@ pub(super) enum Kind {
     Duration(i64),
     Text,
     Binary,
-    List(DataType),
+    List(FieldRef),
     Other,
 }
 
@@ -80,7 +83,7 @@ impl Kind {
             T::Duration(unit) => Self::Duration(nanos_per(*unit)),
             T::Utf8 | T::LargeUtf8 | T::Utf8View => Self::Text,
             T::Binary | T::LargeBinary | T::BinaryView | T::FixedSizeBinary(_) => Self::Binary,
-            T::List(item) | T::LargeList(item) | T::FixedSizeList(item, _) => Self::List(item.data_type().clone()),
+            T::List(item) | T::LargeList(item) | T::FixedSizeList(item, _) => Self::List(item.clone()),
             _ => Self::Other,
         }
     }
@@ -124,20 +127,28 @@ pub(super) fn pair_fields(left: &Fields, right: &Fields) -> Option<(Vec<usize>, 
 }
 
 impl Domain {
-    /// `None` when values of the two types cannot be compared.
-    pub fn of(left: &DataType, right: &DataType) -> Option<Self> {
-        let (left, right) = (&plain_type(left), &plain_type(right));
+    /// `None` when values of the two fields cannot be compared.
+    pub fn of(left_field: &Field, right_field: &Field) -> Option<Self> {
+        let [left, right] = &[left_field, right_field].map(|field| match Extension::of(field) {
+            Some(Extension::Bool8) => DataType::Boolean,
+            _ => plain_type(field.data_type()),
+        });
+        let is_uuid_and_text = |uuid: &Field, text: &DataType| {
+            Extension::of(uuid) == Some(Extension::Uuid) && matches!(Kind::of(text), Kind::Text)
+        };
         match (left, right) {
             (DataType::Null, DataType::Null) | (DataType::Boolean, DataType::Boolean) => Some(Self::Boolean),
-            (DataType::Null, other) | (other, DataType::Null) => Self::of(other, other),
-            (DataType::Interval(_), _) if left == right => Some(Self::Raw { width: left.primitive_width()? }),
+            (DataType::Null, _) => Self::of(right_field, right_field),
+            (_, DataType::Null) => Self::of(left_field, left_field),
+            _ if has_many_forms(left_field) || has_many_forms(right_field) || !mean_alike(left_field, right_field) => {
+                None
+            }
+            _ if is_uuid_and_text(left_field, right) || is_uuid_and_text(right_field, left) => Some(Self::Uuid),
+            (DataType::Interval(_), DataType::Interval(_)) => Some(Self::Interval),
             (DataType::Struct(left), DataType::Struct(right)) => {
                 let (partners, by_name) = pair_fields(left, right)?;
                 let fields = left.iter().zip(partners).map(|(field, partner)| {
-                    Some((
-                        by_name.then(|| field.name().clone()),
-                        Self::of(field.data_type(), right[partner].data_type())?,
-                    ))
+                    Some((by_name.then(|| field.name().clone()), Self::of(field, &right[partner])?))
                 });
                 Some(Self::Struct(fields.collect::<Option<_>>()?))
             }
@@ -180,15 +191,16 @@ impl Domain {
             Self::Boolean => Some(1),
             Self::Double => Some(8),
             Self::Tagged => Some(9),
-            Self::Scaled { width, .. } | Self::Ticks { width, .. } | Self::Raw { width } => Some(width),
-            Self::Exact | Self::Bytes | Self::List(_) | Self::Struct(_) => None,
+            Self::Interval => Some(16),
+            Self::Scaled { width, .. } | Self::Ticks { width, .. } => Some(width),
+            Self::Exact | Self::Bytes | Self::Uuid | Self::List(_) | Self::Struct(_) => None,
         }
     }
 
     /// Whether equal keys can still look different, as -0 and 0 do.
     pub fn blurs_values(&self) -> bool {
         match self {
-            Self::Double | Self::Tagged | Self::Exact => true,
+            Self::Double | Self::Tagged | Self::Exact | Self::Uuid => true,
             Self::List(item) => item.blurs_values(),
             Self::Struct(fields) => fields.iter().any(|(_, field)| field.blurs_values()),
             _ => false,

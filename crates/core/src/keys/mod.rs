@@ -13,6 +13,7 @@ mod merge;
 mod normalize;
 mod pack;
 mod sampled;
+mod uuid;
 mod word;
 
 pub use domain::{Domain, NANOS_PER_DAY, digits_of, nanos_per};
@@ -20,8 +21,9 @@ pub(crate) use dominant::Dominant;
 pub use hash::{mix, partition_of};
 pub use id::KeyId;
 pub(crate) use index::HashIndex;
-pub(crate) use merge::{merged_type, parse_as, to_merged};
+pub(crate) use merge::{merged_field, parse_as, to_merged};
 pub use pack::{FIRST_BYTES, KeyEncoder, Keys, Words};
 pub(crate) use sampled::SampledKeys;
+pub use uuid::{format_uuid, parse_uuid};
 pub(crate) use word::hash_all;
 pub use word::{Pair, Text, Word};

@@ -5,13 +5,14 @@ use arrow_array::{
     cast::AsArray,
     types::{Decimal256Type, Float64Type},
 };
-use arrow_buffer::{ArrowNativeType, NullBuffer, OffsetBuffer, ScalarBuffer, i256};
-use arrow_schema::DataType;
+use arrow_buffer::{ArrowNativeType, IntervalMonthDayNano, NullBuffer, OffsetBuffer, ScalarBuffer, i256};
+use arrow_schema::{DataType, IntervalUnit};
 
 use super::{
     Domain,
     domain::Kind,
     exact::{canonical_bits, tagged_float, tagged_integer, write_decimal, write_float},
+    parse_uuid,
 };
 use crate::{
     Code, Error, Result,
@@ -162,7 +163,9 @@ fn mismatch(data_type: &DataType) -> Error {
 fn values_in(array: &ArrayRef, domain: &Domain) -> Result<Values> {
     let kind = Kind::of(array.data_type());
     Ok(match (domain, &kind) {
-        (Domain::Boolean, _) => fixed(1, array.as_boolean().values().iter().map(u128::from)),
+        (Domain::Boolean, _) => {
+            fixed(1, checked_cast(array, &DataType::Boolean)?.as_boolean().values().iter().map(u128::from))
+        }
         (&Domain::Scaled { width, scale: 0 }, Kind::Integer { .. }) => integers(array, width, 1),
         (&Domain::Scaled { width, scale }, _) => rescaled(array, width, scale)?,
         (
@@ -182,10 +185,25 @@ fn values_in(array: &ArrayRef, domain: &Domain) -> Result<Values> {
                 write_decimal(digits[row], -i32::from(scale), out)
             }))
         }
-        (&Domain::Raw { width }, _) => {
-            let data = array.to_data();
-            let values = data.buffers()[0].chunks_exact(width).skip(data.offset()).take(data.len());
-            fixed(width, values.map(|bytes| bytes.iter().fold(0, |word, &byte| word << 8 | u128::from(byte))))
+        (Domain::Interval, _) => {
+            let intervals = checked_cast(array, &DataType::Interval(IntervalUnit::MonthDayNano))?;
+            let pack = |value: &IntervalMonthDayNano| {
+                u128::from(value.months as u32) << 96
+                    | u128::from(value.days as u32) << 64
+                    | u128::from(value.nanoseconds as u64)
+            };
+            fixed(16, stored(&intervals).iter().map(pack))
+        }
+        (Domain::Uuid, _) => {
+            let values = ByteValues::of(array)?;
+            Values::Bytes(ByteValues::written(array.len(), |row, out| match (&kind, values.value(row)) {
+                (Kind::Text, text) => match parse_uuid(text) {
+                    Some(bytes) => out.extend(bytes),
+                    // Longer than any UUID.
+                    None => out.extend([&[0; 17], text].concat()),
+                },
+                (_, bytes) => out.extend(bytes),
+            }))
         }
         (Domain::List(item), _) => Values::Bytes(lists(array, item)?),
         (Domain::Struct(fields), _) => Values::Bytes(structs(array, fields)?),

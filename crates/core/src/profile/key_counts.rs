@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, new_empty_array, new_null_array};
-use arrow_schema::{Field, Schema, SchemaRef};
+use arrow_schema::{Schema, SchemaRef};
 use arrow_select::concat::concat;
 use serde::Serialize;
 
@@ -11,7 +11,7 @@ use crate::{
     Result,
     columns::{Chunk, plain_type},
     join::Side,
-    keys::{KeyId, merged_type, to_merged},
+    keys::{KeyId, merged_field, to_merged},
 };
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -45,12 +45,16 @@ impl KeyCounts {
     /// `schemas` are those of each side's key columns. The values take the left's names.
     pub(super) fn new(keys: &[FoundKey], schemas: &[SchemaRef; 2]) -> Result<Self> {
         let columns = (0..schemas[0].fields().len()).map(|column| {
-            let [left, right] = schemas.each_ref().map(|schema| plain_type(schema.field(column).data_type()));
-            let data_type = match Side::BOTH.map(|side| keys.iter().any(|key| key.side == side)) {
+            let [left, right] = schemas.each_ref().map(|schema| {
+                let field = schema.field(column);
+                field.clone().with_data_type(plain_type(field.data_type()))
+            });
+            let field = match Side::BOTH.map(|side| keys.iter().any(|key| key.side == side)) {
                 [_, false] => left,
                 [false, true] => right,
-                [true, true] => merged_type(&left, &right),
+                [true, true] => merged_field(&left, &right),
             };
+            let data_type = field.data_type().clone();
             let values = keys.iter().map(|key| {
                 let value = &key.value.columns[column];
                 // These values are only shown, so the nearest, or a null, will do for one that the merged type cannot hold.
@@ -59,7 +63,7 @@ impl KeyCounts {
             });
             let values: Vec<ArrayRef> = values.chain([new_empty_array(&data_type)]).collect();
             let values = concat(&values.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-            Ok((Field::new(schemas[0].field(column).name(), data_type, true), values))
+            Ok((field.with_name(schemas[0].field(column).name()).with_nullable(true), values))
         });
         let (fields, columns): (Vec<_>, Vec<_>) = columns.collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let counts = keys.iter().map(|key| KeyCount {

@@ -57,7 +57,7 @@ impl Dense {
         let filled = context.map(workers, table.slots.chunks(1 << 20), |slots| {
             Ok(slots.iter().filter(|slot| slot.load(Relaxed) != NO_ROW).count())
         })?;
-        Ok((filled.iter().sum::<usize>() == each.iter().map(|(_, valid)| valid).sum()).then_some(table))
+        Ok((filled.iter().sum::<usize>() == each.iter().map(|(_, valid)| valid).sum::<usize>()).then_some(table))
     }
 
     #[inline(always)]

@@ -22,7 +22,13 @@ type Row = [Option<i64>; 3];
 
 pub fn spec(how: How, key_count: usize, skew_count: usize, nulls_equal: bool) -> JoinSpec {
     let right = |column| if how.pairs_rows() { Origin::Right { column } } else { Origin::Left { column } };
-    let origins = [Origin::Key { key: 0 }, Origin::Left { column: 2 }, right(2), Origin::Left { column: 3 }, right(3)];
+    let origins = [
+        Origin::Key { key: 0, spelling: None },
+        Origin::Left { column: 2 },
+        right(2),
+        Origin::Left { column: 3 },
+        right(3),
+    ];
     JoinSpec {
         how,
         left_on: (0..key_count).collect(),

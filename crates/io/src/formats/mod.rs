@@ -6,12 +6,11 @@ pub mod ndjson;
 pub mod parquet;
 pub mod text;
 
-use arrow_schema::DataType;
 use saltjoin_core::{Context, Result};
 
 use self::{ipc::IpcFile, parquet::ParquetFile};
 use crate::{
-    CsvOptions, Format,
+    CsvOptions, Format, KeyHint,
     read::{file::TableFile, object::Object},
 };
 
@@ -21,7 +20,7 @@ pub fn open(
     format: Format,
     objects: Vec<Object>,
     options: &CsvOptions,
-    types: &[(String, DataType)],
+    keys: &[KeyHint],
 ) -> Result<Vec<Box<dyn TableFile>>> {
     match format {
         Format::Parquet => {
@@ -30,8 +29,8 @@ pub fn open(
         Format::Arrow => {
             context.map(context.threads, objects, |object| Ok(Box::new(IpcFile::open(context, object)?) as _))
         }
-        Format::Csv => csv::open(context, objects, options, b',', types),
-        Format::Tsv => csv::open(context, objects, options, b'\t', types),
-        Format::Ndjson => ndjson::open(context, objects, options, types),
+        Format::Csv => csv::open(context, objects, options, b',', keys),
+        Format::Tsv => csv::open(context, objects, options, b'\t', keys),
+        Format::Ndjson => ndjson::open(context, objects, options, keys),
     }
 }

@@ -45,6 +45,11 @@ pub trait TableFile: Send + Sync {
 
     fn rows(&self) -> u64;
 
+    /// An entry of the file's metadata.
+    fn note(&self, _key: &str) -> Option<&str> {
+        None
+    }
+
     /// Why `column` cannot be read, if that is already known. It fails only a job that needs the column.
     fn fault(&self, _column: usize) -> Option<&Error> {
         None

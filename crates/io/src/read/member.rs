@@ -6,19 +6,21 @@ use arrow_array::{ArrayRef, UInt32Array, new_null_array};
 use arrow_schema::{DataType, FieldRef};
 use arrow_select::take::take;
 use saltjoin_core::{
-    Context, Error, Result,
+    Context, Result,
     columns::{CHUNK_ROWS, Chunk, logical_bytes, plain_type},
     source::{Morsel, Numbered, Part, Scan, morsels},
 };
 
 use super::file::{ColumnBytes, Request, TableFile, overlaps};
-use crate::types::convert;
+use crate::{notes::RangeIndex, types::convert};
 
 /// Where a file gets one of its source's columns.
 pub enum Origin {
     Stored(usize),
     /// The one value of a partition column.
     Folder(ArrayRef),
+    /// A pandas index of evenly spaced numbers, which only the metadata holds.
+    Counted(RangeIndex),
     Missing,
 }
 
@@ -43,14 +45,6 @@ impl Member {
         stored
     }
 
-    /// The columns of the source that the file cannot give, and why.
-    pub fn faults(&self) -> impl Iterator<Item = (usize, &Error)> {
-        self.origins.iter().enumerate().filter_map(|(column, origin)| match origin {
-            Origin::Stored(index) => Some((column, self.file.fault(*index)?)),
-            _ => None,
-        })
-    }
-
     pub fn column_bytes(&self, column: usize, data_type: &DataType) -> ColumnBytes {
         match self.origins[column] {
             Origin::Stored(index) => self.file.column_bytes(index),
@@ -62,7 +56,7 @@ impl Member {
         match &self.origins[column] {
             Origin::Stored(_) => 0,
             Origin::Folder(value) => logical_bytes(value),
-            Origin::Missing => saltjoin_core::columns::null_width(data_type),
+            Origin::Counted(_) | Origin::Missing => saltjoin_core::columns::null_width(data_type),
         }
     }
 }
@@ -120,7 +114,7 @@ impl<'a> MemberScan<'a> {
         pieces.map(slice).collect()
     }
 
-    fn fit(&self, chunk: &Chunk) -> Result<Chunk> {
+    fn fit(&self, Morsel { chunk, position }: &Morsel) -> Result<Chunk> {
         let columns = iter::zip(&self.wanted.columns, &self.wanted.fields).map(|(&column, field)| {
             match &self.member.origins[column] {
                 Origin::Stored(index) => {
@@ -130,6 +124,7 @@ impl<'a> MemberScan<'a> {
                     })
                 }
                 Origin::Folder(value) => Ok(take(value, &UInt32Array::from_value(0, chunk.rows), None)?),
+                Origin::Counted(range) => convert(&range.values(*position, chunk.rows), &plain_type(field.data_type())),
                 Origin::Missing => Ok(new_null_array(&plain_type(field.data_type()), chunk.rows)),
             }
         });
@@ -150,8 +145,7 @@ impl Scan for MemberScan<'_> {
     fn next_part(&self) -> Result<Option<Part<'_>>> {
         let failed = |error| -> Part<'_> { Box::new(iter::once(Err(error))) };
         let fitted = move |piece: Morsel| {
-            self.fit(&piece.chunk)
-                .map_or_else(failed, |chunk| morsels(self.context, chunk, self.start + piece.position))
+            self.fit(&piece).map_or_else(failed, |chunk| morsels(self.context, chunk, self.start + piece.position))
         };
         let each = move |morsel: Result<Morsel>| {
             morsel.map_or_else(failed, |morsel| Box::new(self.pieces(morsel).into_iter().flat_map(fitted)))

@@ -254,7 +254,9 @@ impl Segments for FileSource {
         let Segment { member, group, .. } = self.segments[segment];
         let (member, _) = &self.members[member];
         let Origin::Stored(stored) = member.origins[column] else { return None };
-        member.file.encoded(group, stored)
+        // Metadata may have given the column another meaning than its file's type has.
+        let is_as_stored = member.file.fields()[stored].data_type() == self.schema.field(column).data_type();
+        member.file.encoded(group, stored).filter(|_| is_as_stored)
     }
 }
 

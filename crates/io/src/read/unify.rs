@@ -2,10 +2,15 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use arrow_schema::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, Field, FieldRef, Fields};
+use arrow_schema::{
+    DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, Field, FieldRef, Fields, IntervalUnit,
+};
 use saltjoin_core::{
     Code, Error,
-    columns::{plain_type, with_type},
+    columns::{
+        meaning::{common_metadata, mean_alike, type_name},
+        plain_type, with_type,
+    },
     keys::digits_of,
 };
 
@@ -42,8 +47,8 @@ pub fn unify(files: &[(&str, Fields)]) -> (Vec<FieldRef>, Faults) {
 fn mismatch(earlier: &[(&str, Fields)], path: &str, field: &FieldRef) -> Error {
     let holders = earlier.iter().filter_map(|(path, fields)| Some((*path, fields.find(field.name())?.1)));
     let blamed = holders.clone().find(|(_, other)| common_field(other, field).is_none()).or(holders.clone().next());
-    let other = blamed.map(|(path, other)| format!("{} in {path}", other.data_type())).unwrap_or_default();
-    let (name, data_type) = (field.name(), field.data_type());
+    let other = blamed.map(|(path, other)| format!("{} in {path}", type_name(other))).unwrap_or_default();
+    let (name, data_type) = (field.name(), type_name(field));
     let advice = "Rewrite one of them, or join them separately.";
     let message = format!("Column \"{name}\" is {other} but {data_type} in {path}, and no type holds both. {advice}");
     Error::new(Code::SchemaMismatch, message)
@@ -57,9 +62,10 @@ fn common_field(first: &FieldRef, second: &FieldRef) -> Option<FieldRef> {
     if first == second {
         return Some(first.clone());
     }
-    let data_type = common_type(first.data_type(), second.data_type())?;
+    let data_type = common_type(first.data_type(), second.data_type()).filter(|_| mean_alike(first, second))?;
     let is_nullable = [first, second].iter().any(|field| field.is_nullable() || field.data_type().is_null());
-    Some(Arc::new(first.as_ref().clone().with_data_type(data_type).with_nullable(is_nullable)))
+    let common = first.as_ref().clone().with_data_type(data_type).with_nullable(is_nullable);
+    Some(Arc::new(common.with_metadata(common_metadata(first, second))))
 }
 
 fn common_type(first: &DataType, second: &DataType) -> Option<DataType> {
@@ -76,6 +82,7 @@ fn common_type(first: &DataType, second: &DataType) -> Option<DataType> {
         (Date32, Timestamp(unit, None)) | (Timestamp(unit, None), Date32) => Timestamp(unit, None),
         (Timestamp(unit, zone), Timestamp(other, other_zone)) => Timestamp(unit.max(other), zone.or(other_zone)),
         (Duration(unit), Duration(other)) => Duration(unit.max(other)),
+        (Interval(_), Interval(_)) => Interval(IntervalUnit::MonthDayNano),
         (Time32(unit), Time32(other)) => Time32(unit.max(other)),
         (Time32(unit) | Time64(unit), Time32(other) | Time64(other)) => Time64(unit.max(other)),
         (List(item), List(other)) => List(common_field(&item, &other)?),

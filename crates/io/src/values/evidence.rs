@@ -299,15 +299,15 @@ impl Evidence {
 
     /// Plain integers read alike under both marks, also in a file that was only tried with points.
     fn under_comma(&self) -> &Numbers {
-        if self.point.is_possible() && self.point.is_whole() && !self.point.has_groups {
-            &self.point
-        } else {
-            &self.comma
-        }
+        if self.is_whole_numbers() { &self.point } else { &self.comma }
     }
 
     pub fn has_value(&self) -> bool {
         self.has_value
+    }
+
+    pub fn is_whole_numbers(&self) -> bool {
+        self.point.is_possible() && self.point.is_whole() && !self.point.has_groups
     }
 
     /// Whether the values so far can be read in two ways.

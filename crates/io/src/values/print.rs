@@ -5,11 +5,17 @@ use std::io::Write;
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, OffsetSizeTrait, cast::AsArray, types::*};
 use arrow_buffer::{OffsetBuffer, ScalarBuffer};
 use arrow_cast::display::array_value_to_string;
-use arrow_schema::{DataType, TimeUnit};
+use arrow_schema::{DataType, Field, Fields, TimeUnit};
 use chrono::{Datelike, NaiveDate};
-use saltjoin_core::Result;
-
-use saltjoin_core::keys::nanos_per;
+use saltjoin_core::{
+    Code, Error, Result,
+    columns::{
+        child_fields, fields_within,
+        meaning::{Extension, UTC_TIME_KEY, WHOLE_NUMBERS_KEY, type_name},
+    },
+    keys::{format_uuid, nanos_per},
+};
+use serde_json::value::RawValue;
 
 use super::moment::NANOS_PER_SECOND;
 use crate::types::convert;
@@ -20,18 +26,54 @@ pub type Printer = Box<dyn Fn(usize, &mut Vec<u8>)>;
 /// The calendar repeats every 400 years, which carries dates past the library's range.
 const DAYS_PER_CYCLE: i64 = 146_097;
 
+/// Warns of the columns that may mean more than text shows.
+///
+/// # Errors
+/// For a column whose text would mislead.
+pub fn check(fields: &Fields) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    for column in fields {
+        let find = |wanted| fields_within(column).into_iter().find(|field| Extension::of(field) == Some(wanted));
+        let has = |field| format!("Column \"{}\" has the type {}", column.name(), type_name(field));
+        if let Some(field) = find(Extension::Encoded) {
+            let advice = "Write Parquet or Arrow, or leave it out with `select`.";
+            return Err(Error::new(
+                Code::UnsupportedType,
+                format!("{}, which has no form as text. {advice}", has(field)),
+            ));
+        }
+        warnings.extend(find(Extension::Unknown).map(|field| {
+            format!("{}, and was written as the values that store it. Parquet and Arrow keep the type.", has(field))
+        }));
+    }
+    Ok(warnings)
+}
+
 /// Prints the values of a plain array that are not null: text as it is, and nested values as JSON.
-pub fn bare(array: &ArrayRef) -> Result<Printer> {
+pub fn bare(array: &ArrayRef, field: &Field) -> Result<Printer> {
     use DataType::*;
+    let (extension, children) = (Extension::of(field), child_fields(field.data_type()));
     Ok(match *array.data_type() {
+        Int8 if extension == Some(Extension::Bool8) => bare(&convert(array, &Boolean)?, field)?,
+        FixedSizeBinary(_) if extension == Some(Extension::Uuid) => {
+            let values = array.as_fixed_size_binary().clone();
+            Box::new(move |row, out| out.extend_from_slice(&format_uuid(values.value(row))))
+        }
+        Float64 if field.metadata().contains_key(WHOLE_NUMBERS_KEY) => each::<Float64Type>(array, |value, out| {
+            if value as i64 as f64 == value && value.abs() < 2f64.powi(63) {
+                write_integer(value as i64, out);
+            } else {
+                write_float(ryu::Buffer::new().format(value), out);
+            }
+        }),
         Boolean => {
             let flags = array.as_boolean().clone();
             Box::new(move |row, out| out.extend_from_slice(if flags.value(row) { b"true" } else { b"false" }))
         }
-        Int8 | Int16 | Int32 | UInt8 | UInt16 | UInt32 => bare(&convert(array, &Int64)?)?,
+        Int8 | Int16 | Int32 | UInt8 | UInt16 | UInt32 => bare(&convert(array, &Int64)?, field)?,
         Int64 => each::<Int64Type>(array, write_integer),
         UInt64 => each::<UInt64Type>(array, write_integer),
-        Float16 => bare(&convert(array, &Float32)?)?,
+        Float16 => bare(&convert(array, &Float32)?, field)?,
         Float32 => each::<Float32Type>(array, |value, out| write_float(ryu::Buffer::new().format(value), out)),
         Float64 => each::<Float64Type>(array, |value, out| write_float(ryu::Buffer::new().format(value), out)),
         Decimal32(_, scale) => each::<Decimal32Type>(array, move |value, out| write_decimal(value, scale, out)),
@@ -50,7 +92,13 @@ pub fn bare(array: &ArrayRef) -> Result<Printer> {
                 out.extend_from_slice(suffix);
             })
         }
-        Time32(unit) | Time64(unit) => ticks(array, move |value, out| write_time(value, unit, out)),
+        Time32(unit) | Time64(unit) => {
+            let suffix = field.metadata().contains_key(UTC_TIME_KEY).then_some(b'Z');
+            ticks(array, move |value, out| {
+                write_time(value, unit, out);
+                out.extend(suffix);
+            })
+        }
         Duration(unit) => ticks(array, move |value, out| {
             let per_second = (NANOS_PER_SECOND / nanos_per(unit)) as u64;
             out.extend_from_slice(if value < 0 { b"-PT" } else { b"PT" });
@@ -67,16 +115,23 @@ pub fn bare(array: &ArrayRef) -> Result<Printer> {
                 out.extend(values.value(row).iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]))
             })
         }
-        List(_) => sequence(*b"[]", array.as_list::<i32>().offsets().clone(), json(array.as_list::<i32>().values())?),
-        LargeList(_) => {
-            sequence(*b"[]", array.as_list::<i64>().offsets().clone(), json(array.as_list::<i64>().values())?)
-        }
+        List(_) => sequence(
+            *b"[]",
+            array.as_list::<i32>().offsets().clone(),
+            json(array.as_list::<i32>().values(), children[0])?,
+        ),
+        LargeList(_) => sequence(
+            *b"[]",
+            array.as_list::<i64>().offsets().clone(),
+            json(array.as_list::<i64>().values(), children[0])?,
+        ),
         FixedSizeList(_, size) => {
             let offsets = OffsetBuffer::<i64>::from_lengths(std::iter::repeat_n(size as usize, array.len()));
-            sequence(*b"[]", offsets, json(array.as_fixed_size_list().values())?)
+            sequence(*b"[]", offsets, json(array.as_fixed_size_list().values(), children[0])?)
         }
         Map(..) => {
-            let (key, value) = (quote(bare(array.as_map().keys())?), json(array.as_map().values())?);
+            let pair = child_fields(children[0].data_type());
+            let (key, value) = (quote(bare(array.as_map().keys(), pair[0])?), json(array.as_map().values(), pair[1])?);
             let entry = move |index, out: &mut Vec<u8>| {
                 key(index, out);
                 out.push(b':');
@@ -84,7 +139,7 @@ pub fn bare(array: &ArrayRef) -> Result<Printer> {
             };
             sequence(*b"{}", array.as_map().offsets().clone(), Box::new(entry))
         }
-        Struct(ref fields) => object(fields.iter().map(|field| field.name().as_str()), array.as_struct().columns())?,
+        Struct(ref fields) => object(fields, array.as_struct().columns())?,
         Union(..) => variant(array, bare)?,
         _ => {
             let array = array.clone();
@@ -94,11 +149,12 @@ pub fn bare(array: &ArrayRef) -> Result<Printer> {
 }
 
 /// Prints the values and nulls of a plain array as JSON. What JSON has no form for becomes a string.
-pub fn json(array: &ArrayRef) -> Result<Printer> {
+fn json(array: &ArrayRef, field: &Field) -> Result<Printer> {
     let value = match array.data_type() {
+        _ if Extension::of(field) == Some(Extension::Json) => embed(bare(array, field)?),
         DataType::Union(..) => variant(array, json)?,
         float if float.is_floating() => {
-            let number = bare(array)?;
+            let number = bare(array, field)?;
             Box::new(move |row, out: &mut Vec<u8>| {
                 let start = out.len();
                 number(row, out);
@@ -108,17 +164,17 @@ pub fn json(array: &ArrayRef) -> Result<Printer> {
                 }
             })
         }
-        other if other.is_numeric() || other.is_nested() || *other == DataType::Boolean => bare(array)?,
-        _ => quote(bare(array)?),
+        other if other.is_numeric() || other.is_nested() || *other == DataType::Boolean => bare(array, field)?,
+        _ => quote(bare(array, field)?),
     };
     let Some(nulls) = array.logical_nulls() else { return Ok(value) };
     Ok(Box::new(move |row, out| if nulls.is_null(row) { out.extend_from_slice(b"null") } else { value(row, out) }))
 }
 
-pub fn object<'a>(names: impl Iterator<Item = &'a str>, columns: &[ArrayRef]) -> Result<Printer> {
-    let members = names.zip(columns).enumerate().map(|(index, (name, column))| {
-        let label = format!("{}{}:", if index == 0 { "" } else { "," }, serde_json::Value::from(name));
-        Ok((label, json(column)?))
+pub fn object(fields: &Fields, columns: &[ArrayRef]) -> Result<Printer> {
+    let members = fields.iter().zip(columns).enumerate().map(|(index, (field, column))| {
+        let label = format!("{}{}:", if index == 0 { "" } else { "," }, serde_json::Value::from(field.name().as_str()));
+        Ok((label, json(column, field)?))
     });
     let members = members.collect::<Result<Vec<_>>>()?;
     Ok(Box::new(move |row, out| {
@@ -129,6 +185,20 @@ pub fn object<'a>(names: impl Iterator<Item = &'a str>, columns: &[ArrayRef]) ->
         }
         out.push(b'}');
     }))
+}
+
+/// JSON text stands as it is, on one line. Anything else that claims to be JSON becomes a string.
+fn embed(value: Printer) -> Printer {
+    Box::new(move |row, out| {
+        let start = out.len();
+        value(row, out);
+        if serde_json::from_slice::<&RawValue>(&out[start..]).is_ok() {
+            out[start..].iter_mut().filter(|byte| matches!(byte, b'\n' | b'\r')).for_each(|byte| *byte = b' ');
+        } else {
+            let text = out.split_off(start);
+            out.extend(serde_json::Value::from(String::from_utf8_lossy(&text)).to_string().bytes());
+        }
+    })
 }
 
 fn quote(value: Printer) -> Printer {
@@ -158,9 +228,9 @@ fn sequence<O: OffsetSizeTrait>([open, close]: [u8; 2], offsets: OffsetBuffer<O>
     })
 }
 
-fn variant(array: &ArrayRef, printer: fn(&ArrayRef) -> Result<Printer>) -> Result<Printer> {
+fn variant(array: &ArrayRef, printer: fn(&ArrayRef, &Field) -> Result<Printer>) -> Result<Printer> {
     let union = array.as_union().clone();
-    let children = union.fields().iter().map(|(id, _)| Ok((id, printer(union.child(id))?)));
+    let children = union.fields().iter().map(|(id, field)| Ok((id, printer(union.child(id), field)?)));
     let children = children.collect::<Result<std::collections::HashMap<_, _>>>()?;
     Ok(Box::new(move |row, out| children[&union.type_id(row)](union.value_offset(row), out)))
 }
@@ -192,6 +262,10 @@ fn write_integer(value: impl itoa::Integer, out: &mut Vec<u8>) {
 fn write_padded(value: u64, digits: usize, out: &mut Vec<u8>) {
     out.extend(std::iter::repeat_n(b'0', digits.saturating_sub(value.max(1).ilog10() as usize + 1)));
     write_integer(value, out);
+}
+
+pub fn float_text(value: f64) -> String {
+    ryu::Buffer::new().format(value).to_owned()
 }
 
 /// An exponent always gets its sign, since `1e16` could be a code.

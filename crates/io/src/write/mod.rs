@@ -8,10 +8,14 @@ mod outlet;
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::SchemaRef;
+use arrow_schema::{Schema, SchemaRef};
 pub use encoding::Encoding;
 pub use outlet::Outlet;
-use saltjoin_core::{Context, Fill, Result, Sink, source::Encoded};
+use saltjoin_core::{
+    Context, Fill, Result, Sink,
+    columns::meaning::{with_distinct_ids, without_internal_keys},
+    source::Encoded,
+};
 
 use self::blocks::Blocks;
 use crate::{
@@ -34,19 +38,22 @@ impl FileSink {
         let FileOutput { target, format, compression, escape_formulas } = output;
         // Each worker holds a block, and one more may be on its way to a remote file.
         let block_bytes = context.share / 8 / (context.threads + usize::from(target.is_remote));
+        let typed = || Schema::new(with_distinct_ids(schema.fields().iter().map(without_internal_keys).collect()));
         Ok(Self(match format {
             Format::Parquet => {
-                Box::new(Blocks::new(ParquetEncoding::new(&schema, compression, block_bytes)?, target, remote))
+                Box::new(Blocks::new(ParquetEncoding::new(&typed(), compression, block_bytes)?, target, remote))
             }
-            Format::Arrow => Box::new(Blocks::new(IpcEncoding::new(&schema, compression)?, target, remote)),
+            Format::Arrow => Box::new(Blocks::new(IpcEncoding::new(&typed(), compression)?, target, remote)),
             Format::Csv | Format::Tsv => {
                 let delimiter = if format == Format::Csv { b',' } else { b'\t' };
                 let rows = CsvRows::new(&schema, delimiter, escape_formulas.unwrap_or(false));
-                Box::new(Blocks::new(TextEncoding::new(rows, compression, block_bytes)?, target, remote))
+                Box::new(Blocks::new(TextEncoding::new(rows, &schema, compression, block_bytes)?, target, remote))
             }
-            Format::Ndjson => {
-                Box::new(Blocks::new(TextEncoding::new(JsonRows(schema), compression, block_bytes)?, target, remote))
-            }
+            Format::Ndjson => Box::new(Blocks::new(
+                TextEncoding::new(JsonRows(schema.clone()), &schema, compression, block_bytes)?,
+                target,
+                remote,
+            )),
         }))
     }
 

@@ -24,6 +24,7 @@ pub struct Outlet {
     pub size: u64,
     place: Place,
     buffer: Vec<u8>,
+    is_holding: bool,
 }
 
 impl Outlet {
@@ -32,13 +33,13 @@ impl Outlet {
             Some(remote) => Place::Remote(remote),
             None => Place::Local(File::create(&path).map_err(|cause| unwritable(&path, &cause))?),
         };
-        Ok(Self { path, size: 0, place, buffer: Vec::new() })
+        Ok(Self { path, size: 0, place, buffer: Vec::new(), is_holding: false })
     }
 
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
         self.size += bytes.len() as u64;
         match &mut self.place {
-            Place::Local(file) if self.buffer.len() + bytes.len() > LOCAL_BUFFER_BYTES => {
+            Place::Local(file) if !self.is_holding && self.buffer.len() + bytes.len() > LOCAL_BUFFER_BYTES => {
                 let written = file.write_all(&self.buffer).and_then(|()| file.write_all(bytes));
                 self.buffer.clear();
                 written.map_err(|cause| unwritable(&self.path, &cause))
@@ -48,6 +49,15 @@ impl Outlet {
                 Ok(())
             }
         }
+    }
+
+    /// Keeps all further bytes in [`Outlet::unsent`].
+    pub fn hold(&mut self) {
+        self.is_holding = true;
+    }
+
+    pub fn unsent(&mut self) -> &mut [u8] {
+        &mut self.buffer
     }
 
     pub fn send(&mut self, context: &Context) -> Result<()> {

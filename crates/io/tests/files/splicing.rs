@@ -102,7 +102,7 @@ fn copied_groups(bench: &Bench, facts: &InputFile, how: How, left: &[usize], rig
     let origins =
         left.iter().map(|&column| Origin::Left { column }).chain(right.iter().map(|&column| Origin::Right { column }));
     let output = origins
-        .chain([Origin::Key { key: 0 }])
+        .chain([Origin::Key { key: 0, spelling: None }])
         .enumerate()
         .map(|(name, origin)| OutputColumn { name: name.to_string(), origin });
     let spec = JoinSpec {

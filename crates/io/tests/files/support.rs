@@ -97,7 +97,9 @@ impl Bench {
     }
 
     pub fn open_set(&self, files: FileSet, types: &[(String, DataType)]) -> Result<Arc<dyn Source>> {
-        saltjoin_io::open(&self.context(), files, types, self.store.clone())
+        let hint = |(name, other_type): (String, DataType)| saltjoin_io::KeyHint { name, other_type, is_guess: false };
+        let keys: Vec<_> = types.iter().cloned().map(hint).collect();
+        Ok(saltjoin_io::open(&self.context(), files, &keys, self.store.clone())?.source)
     }
 
     pub fn open(&self, format: Format, files: &[InputFile]) -> Result<Arc<dyn Source>> {

@@ -17,7 +17,7 @@ use crate::{
         file::{ColumnBytes, TableFile},
         object::Object,
     },
-    values::{Doubt, Evidence, Habits, Marks, Reading, looks_typed, parser, quoted, wanted_type},
+    values::{Doubt, Evidence, Habits, KeyHint, Marks, Reading, Readings, looks_typed, parser, quoted},
 };
 
 const HEAD_BYTES: usize = 64 << 10;
@@ -196,7 +196,7 @@ impl Surveyed {
 }
 
 /// How to read each column, or why that is in doubt.
-fn settle(files: &[Surveyed], options: &CsvOptions, types: &[(String, DataType)]) -> HashMap<String, Result<Reading>> {
+fn settle(files: &[Surveyed], options: &CsvOptions, keys: &[KeyHint]) -> HashMap<String, Result<Readings>> {
     let (mut names, mut merged) = (Vec::new(), HashMap::<&str, Column>::new());
     for (name, column) in files.iter().flat_map(Surveyed::named_columns) {
         merged.entry(name).or_insert_with(|| (names.push(name), Column::default()).1).merge(column.clone());
@@ -208,10 +208,10 @@ fn settle(files: &[Surveyed], options: &CsvOptions, types: &[(String, DataType)]
     }
     let reading = |&name: &&str| {
         let column = &merged[name];
-        let reading = column.evidence.reading(habits, wanted_type(types, name, &names));
+        let reading = Readings::of(&column.evidence, habits, KeyHint::find(keys, name, &names));
         let mut reading = reading.map_err(|doubt| ambiguous(files, name, &doubt))?;
-        if reading.data_type.is_null() && column.has_empty_text {
-            reading.data_type = DataType::Utf8;
+        if reading.output.data_type.is_null() && column.has_empty_text {
+            reading.output.data_type = DataType::Utf8;
         }
         Ok(reading)
     };
@@ -236,7 +236,7 @@ pub fn open(
     objects: Vec<Object>,
     options: &CsvOptions,
     usual: u8,
-    types: &[(String, DataType)],
+    keys: &[KeyHint],
 ) -> Result<Vec<Box<dyn TableFile>>> {
     if options.decimal.is_some_and(|mark| !matches!(mark, '.' | ',')) {
         return Err(Error::new(Code::InvalidOption, "`csv.decimal` must be '.' or ','."));
@@ -249,26 +249,42 @@ pub fn open(
     }
     align_names(&mut files);
     check_headers(&files)?;
-    let readings = settle(&files, options, types);
-    let data_type = |name: &str| readings[name].as_ref().map_or(DataType::Null, |reading| reading.data_type.clone());
+    let readings = settle(&files, options, keys);
     let ready = files.into_iter().map(|file| {
-        let columns: Vec<_> =
-            file.named_columns().map(|(name, column)| (readings[name].clone(), column.text_bytes)).collect();
-        let fields = file.names().map(|name| Field::new(name, data_type(name), true)).collect();
-        Box::new(TextFile { index: file.index, fields, records: CsvRecords { dialect: file.dialect, columns } }) as _
+        let (mut own, mut compared) = (Vec::new(), Vec::new());
+        for (cell, (name, column)) in file.named_columns().enumerate() {
+            let parsed = |reading| ParsedColumn { cell, reading, text_bytes: column.text_bytes };
+            match &readings[name] {
+                Err(doubt) => own.push((Field::new(name, DataType::Null, true), parsed(Err(doubt.clone())))),
+                Ok(readings) => {
+                    own.push((readings.output_field(name), parsed(Ok(readings.output.clone()))));
+                    compared
+                        .extend(readings.compared_column(name).map(|(field, reading)| (field, parsed(Ok(reading)))));
+                }
+            }
+        }
+        let (fields, columns): (Vec<_>, _) = own.into_iter().chain(compared).unzip();
+        let records = CsvRecords { dialect: file.dialect, columns };
+        Box::new(TextFile { index: file.index, fields: fields.into(), records }) as _
     });
     Ok(ready.collect())
 }
 
+struct ParsedColumn {
+    /// Its place in a record.
+    cell: usize,
+    reading: Result<Reading>,
+    text_bytes: u64,
+}
+
 struct CsvRecords {
     dialect: Dialect,
-    /// How to read each column, and the bytes of its text.
-    columns: Vec<(Result<Reading>, u64)>,
+    columns: Vec<ParsedColumn>,
 }
 
 impl Records for CsvRecords {
     fn parse(&self, lines: &Lines, offset: &mut usize, columns: &[usize], most_rows: usize) -> Result<Chunk> {
-        let readings = columns.iter().map(|&column| self.columns[column].0.as_ref().map_err(Error::clone));
+        let readings = columns.iter().map(|&column| self.columns[column].reading.as_ref().map_err(Error::clone));
         let readings = readings.collect::<Result<Vec<_>>>()?;
         let mut parsers: Vec<_> = readings.iter().copied().map(parser).collect();
         let (mut tokens, mut cells) = (Tokens::new(&lines.text, self.dialect.layout.delimiter, *offset), Vec::new());
@@ -277,6 +293,7 @@ impl Records for CsvRecords {
             let Some(start) = self.dialect.next(lines, &mut tokens, &mut cells)? else { break };
             rows += 1;
             for ((parser, &column), reading) in parsers.iter_mut().zip(columns).zip(&readings) {
+                let column = self.columns[column].cell;
                 if !parser.push(self.dialect.value(&cells[column])) {
                     let (name, wanted) = (&self.dialect.layout.names[column], &reading.data_type);
                     let advice = "Correct it, or list it in `csv.nullValues`.";
@@ -289,10 +306,10 @@ impl Records for CsvRecords {
     }
 
     fn fault(&self, column: usize) -> Option<&Error> {
-        self.columns[column].0.as_ref().err()
+        self.columns[column].reading.as_ref().err()
     }
 
     fn column_bytes(&self, column: usize, rows: u64) -> ColumnBytes {
-        ColumnBytes::About(self.columns[column].1 + rows * size_of::<i32>() as u64)
+        ColumnBytes::About(self.columns[column].text_bytes + rows * size_of::<i32>() as u64)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow_array::ArrayRef;
-use arrow_schema::{DataType, Schema};
+use arrow_schema::{DataType, FieldRef, Schema};
 use saltjoin_core::{Result, columns::plain_type};
 
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
 const MOST_NAMED_COLUMNS: usize = 5;
 
 struct Column {
-    name: String,
+    field: FieldRef,
     /// Whether its values are the user's own text, and so may hold anything.
     is_free: bool,
     has_formula: AtomicBool,
@@ -65,7 +65,7 @@ impl CsvRows {
         let columns = schema.fields().iter().map(|field| {
             let plain = plain_type(field.data_type());
             let is_free = !(plain.is_numeric() || plain.is_temporal() || plain == DataType::Boolean);
-            Column { name: field.name().clone(), is_free, has_formula: AtomicBool::new(false) }
+            Column { field: field.clone(), is_free, has_formula: AtomicBool::new(false) }
         });
         Self {
             columns: columns.collect(),
@@ -107,7 +107,7 @@ impl CsvRows {
 
     fn formula_warning(&self) -> Option<String> {
         let risky = self.columns.iter().filter(|column| column.has_formula.load(Relaxed));
-        let names: Vec<_> = risky.map(|column| quoted(&column.name)).collect();
+        let names: Vec<_> = risky.map(|column| quoted(column.field.name())).collect();
         let listed = match names.len() {
             0 => return None,
             1 => format!("Column {} has", names[0]),
@@ -143,7 +143,7 @@ impl TextRows for CsvRows {
         let mut out = Vec::new();
         for column in &self.columns {
             let start = out.len();
-            out.extend_from_slice(column.name.as_bytes());
+            out.extend_from_slice(column.field.name().as_bytes());
             self.protect(column, &mut out, start);
             out.push(self.delimiter);
         }
@@ -152,7 +152,10 @@ impl TextRows for CsvRows {
     }
 
     fn write(&self, columns: &[ArrayRef], rows: usize, out: &mut Vec<u8>) -> Result<()> {
-        let printers = columns.iter().map(|column| Ok((print::bare(column)?, column.logical_nulls())));
+        let printers = columns
+            .iter()
+            .zip(&self.columns)
+            .map(|(values, column)| Ok((print::bare(values, &column.field)?, values.logical_nulls())));
         let printers = printers.collect::<Result<Vec<_>>>()?;
         if self.marker.is_some_and(|marker| columns[marker].logical_null_count() < rows) {
             self.has_marker_value.store(true, Relaxed);

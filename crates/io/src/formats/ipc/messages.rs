@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use arrow_ipc::{Message, convert::try_fb_to_schema, root_as_footer_with_opts, root_as_message_with_opts};
+use arrow_ipc::{Message, root_as_footer_with_opts, root_as_message_with_opts};
 use arrow_schema::Schema;
 use bytes::Bytes;
 use flatbuffers::VerifierOptions;
 use saltjoin_core::{Context, Result};
 
-use super::{CONTINUATION, FORMAT, MAGIC};
+use super::{CONTINUATION, FORMAT, MAGIC, decode_schema};
 use crate::{
     limits::DEEPEST_NESTING,
     read::object::{Object, OpenObject},
@@ -77,12 +77,11 @@ fn entry_at(file: &OpenObject, start: u64) -> Result<Option<(Entry, Bytes)>> {
     Ok(Some((entry, metadata)))
 }
 
-fn schema_of(object: &Object, schema: Option<arrow_ipc::Schema>) -> Result<Schema> {
-    let schema = schema.ok_or_else(|| object.invalid(FORMAT, "it has no schema"))?;
-    if !schema.endianness().equals_to_target_endianness() {
+fn schema_of(object: &Object, bytes: &[u8], locate: impl Fn(&[u8]) -> Option<arrow_ipc::Schema<'_>>) -> Result<Schema> {
+    if locate(bytes).is_some_and(|schema| !schema.endianness().equals_to_target_endianness()) {
         return Err(object.invalid(FORMAT, "it is big-endian"));
     }
-    try_fb_to_schema(schema).map_err(|cause| object.invalid(FORMAT, cause))
+    decode_schema(bytes, locate).map_err(|cause| object.invalid(FORMAT, cause))
 }
 
 /// The messages come in the order in which they take effect.
@@ -95,20 +94,20 @@ pub fn list(context: &Context, object: &Object) -> Result<(Schema, Vec<Entry>)> 
     let end = object.size.checked_sub(10).ok_or_else(unfinished)?;
     let tail = file.read(end..object.size)?;
     let (length, _) = tail.split_first_chunk().filter(|(_, magic)| *magic == MAGIC).ok_or_else(unfinished)?;
-    let footer = file.read(end.checked_sub(u32::from_le_bytes(*length).into()).ok_or_else(unfinished)?..end)?;
-    let footer = root_as_footer_with_opts(&verifier(), &footer).map_err(|cause| damaged(object, cause))?;
+    let bytes = file.read(end.checked_sub(u32::from_le_bytes(*length).into()).ok_or_else(unfinished)?..end)?;
+    let footer = root_as_footer_with_opts(&verifier(), &bytes).map_err(|cause| damaged(object, cause))?;
     let blocks = footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten();
     let entries = context.map(context.threads, blocks.map(|block| block.offset() as u64), |start| {
         let entry =
             entry_at(&file, start)?.map(|(entry, _)| entry).filter(|entry| !matches!(entry.content, Content::Other));
         entry.ok_or_else(|| object.invalid(FORMAT, "its footer lists a batch that is not there"))
     })?;
-    Ok((schema_of(object, footer.schema())?, entries))
+    Ok((schema_of(object, &bytes, |bytes| root_as_footer_with_opts(&verifier(), bytes).ok()?.schema())?, entries))
 }
 
 fn list_stream(file: &OpenObject) -> Result<(Schema, Vec<Entry>)> {
     let (first, metadata) = entry_at(file, 0)?.ok_or_else(|| file.object.invalid(FORMAT, "it is empty"))?;
-    let schema = schema_of(file.object, parse(file.object, &metadata)?.header_as_schema())?;
+    let schema = schema_of(file.object, &metadata, |bytes| parse(file.object, bytes).ok()?.header_as_schema())?;
     let (mut entries, mut next) = (Vec::new(), first.body.end);
     while let Some((entry, _)) = entry_at(file, next)? {
         file.context.check()?;

@@ -2,10 +2,12 @@
 
 mod messages;
 mod reader;
+mod schema;
 mod slices;
 mod writer;
 
 pub use reader::IpcFile;
+pub use schema::decode_schema;
 pub use writer::IpcEncoding;
 
 const FORMAT: &str = "Arrow";

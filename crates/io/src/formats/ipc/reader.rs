@@ -163,6 +163,10 @@ impl TableFile for IpcFile {
         self.schema.fields()
     }
 
+    fn note(&self, key: &str) -> Option<&str> {
+        self.schema.metadata().get(key).map(String::as_str)
+    }
+
     fn rows(&self) -> u64 {
         self.batches.last().map_or(0, |batch| batch.rows.end)
     }

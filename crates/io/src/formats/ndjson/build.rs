@@ -20,36 +20,56 @@ enum Builder<'a> {
     Struct { fields: &'a Fields, validity: NullBufferBuilder, members: Members<'a> },
 }
 
+/// A column, and the member that it is read from.
+pub struct Member {
+    pub name: String,
+    pub field: FieldRef,
+    pub order: DateOrder,
+}
+
+impl Member {
+    pub fn of(field: &FieldRef) -> Self {
+        Self { name: field.name().clone(), field: field.clone(), order: DateOrder::Dmy }
+    }
+
+    pub fn parts(&self) -> (&str, &FieldRef, DateOrder) {
+        (&self.name, &self.field, self.order)
+    }
+}
+
 /// Builds some members of a series of objects.
 pub struct Members<'a> {
+    /// Numbers the distinct names.
     places: HashMap<&'a str, usize>,
-    builders: Vec<Builder<'a>>,
+    builders: Vec<(usize, Builder<'a>)>,
 }
 
 impl<'a> Members<'a> {
-    pub fn new(fields: impl Iterator<Item = (&'a FieldRef, DateOrder)>) -> Self {
-        let each = fields
-            .enumerate()
-            .map(|(place, (field, order))| ((field.name().as_str(), place), Builder::new(field, order)));
-        let (places, builders) = each.unzip();
+    pub fn new(members: impl Iterator<Item = (&'a str, &'a FieldRef, DateOrder)>) -> Self {
+        let mut places = HashMap::default();
+        let builders = members.map(|(name, field, order)| {
+            let next = places.len();
+            (*places.entry(name).or_insert(next), Builder::new(field, order))
+        });
+        let builders = builders.collect();
         Self { places, builders }
     }
 
     /// On failure, also returns the place of the member at fault.
     pub fn push(&mut self, object: Option<&str>) -> Result<(), (usize, Fault)> {
         // The last of a repeated name counts, as in JavaScript.
-        let mut values = vec![None; self.builders.len()];
+        let mut values = vec![None; self.places.len()];
         for (name, value) in object.map_or(Ok(Vec::new()), raw::members).map_err(|fault| (0, fault))? {
             if let Some(&place) = self.places.get(name.as_ref()) {
                 values[place] = Some(value);
             }
         }
-        let mut each = self.builders.iter_mut().zip(values).enumerate();
-        each.try_for_each(|(place, (builder, value))| builder.push(value).map_err(|fault| (place, fault)))
+        let mut each = self.builders.iter_mut().enumerate();
+        each.try_for_each(|(column, (place, builder))| builder.push(values[*place]).map_err(|fault| (column, fault)))
     }
 
     pub fn finish(self) -> Result<Vec<ArrayRef>> {
-        self.builders.into_iter().map(Builder::finish).collect()
+        self.builders.into_iter().map(|(_, builder)| builder.finish()).collect()
     }
 }
 
@@ -60,9 +80,11 @@ impl<'a> Builder<'a> {
             DataType::List(field) => {
                 Self::List { field, lengths: Vec::new(), validity, items: Box::new(Self::new(field, order)) }
             }
-            DataType::Struct(fields) => {
-                Self::Struct { fields, validity, members: Members::new(fields.iter().map(|field| (field, order))) }
-            }
+            DataType::Struct(fields) => Self::Struct {
+                fields,
+                validity,
+                members: Members::new(fields.iter().map(|field| (field.name().as_str(), field, order))),
+            },
             scalar => Self::Scalar(parser(&Reading { data_type: scalar.clone(), mark: '.', order })),
         }
     }

@@ -21,7 +21,7 @@ impl TextRows for JsonRows {
     }
 
     fn write(&self, columns: &[ArrayRef], rows: usize, out: &mut Vec<u8>) -> Result<()> {
-        let print = print::object(self.0.fields().iter().map(|field| field.name().as_str()), columns)?;
+        let print = print::object(self.0.fields(), columns)?;
         for row in 0..rows {
             print(row, out);
             out.push(b'\n');

@@ -2,27 +2,24 @@
 
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, FieldRef, Fields};
+use arrow_schema::{DataType, Field, Fields};
 use encoding_rs::UTF_8;
-use saltjoin_core::{
-    Code, Context, Error, Result,
-    columns::{Chunk, with_type},
-};
+use saltjoin_core::{Code, Context, Error, Result, columns::Chunk};
 
 use super::{
-    build::Members,
+    build::{Member, Members},
     raw::{Fault, next_line},
     shape::{Shape, Walk},
 };
 use crate::{
-    CsvOptions, DateOrder,
+    CsvOptions,
     formats::text::{Lines, Records, Survey, TextFile, TextObject, survey},
     limits::{too_deep, too_many_columns},
     read::{
         file::{ColumnBytes, TableFile},
         object::Object,
     },
-    values::{Habits, can_parse, quoted, wanted_type},
+    values::{Habits, KeyHint, Readings, can_parse, quoted},
 };
 
 const ADVICE: &str = "NDJSON has one whole JSON object on each line.";
@@ -76,10 +73,10 @@ pub fn open(
     context: &Context,
     objects: Vec<Object>,
     options: &CsvOptions,
-    types: &[(String, DataType)],
+    hints: &[KeyHint],
 ) -> Result<Vec<Box<dyn TableFile>>> {
     let keys: Vec<_> =
-        types.iter().filter(|(_, wanted)| !wanted.is_null()).map(|(name, _)| name.to_lowercase()).collect();
+        hints.iter().filter(|hint| !hint.other_type.is_null()).map(|hint| hint.name.to_lowercase()).collect();
     let first_path = objects[0].path.clone();
     let whole = std::sync::Mutex::new(Shape::default());
     let indexes = context.map(context.threads, objects.into_iter().enumerate(), |(file, object)| {
@@ -95,8 +92,8 @@ pub fn open(
     // Without a line nothing names the columns, but the keys are enough for a join.
     if indexes.iter().all(|index| index.blocks.is_empty()) {
         let mut seen = std::collections::HashSet::new();
-        let keys = types.iter().filter(|(name, _)| seen.insert(name));
-        inferred = keys.map(|(name, _)| Field::new(name, DataType::Null, true)).collect();
+        let keys = hints.iter().filter(|hint| seen.insert(&hint.name));
+        inferred = keys.map(|hint| Field::new(&hint.name, DataType::Null, true)).collect();
     }
     if inferred.is_empty() {
         let message = format!("{first_path} is empty, so its columns are unknown. Check how it was exported.");
@@ -105,38 +102,51 @@ pub fn open(
 
     let names: Vec<_> = inferred.iter().map(|field| field.name().as_str()).collect();
     let habits = Habits { mark: Some('.'), order: options.date_order, ..Habits::default() };
-    let columns = inferred.iter().map(|field| {
-        let wanted = wanted_type(types, field.name(), &names).filter(|wanted| can_parse(wanted));
-        if wanted.is_none() || members.is_empty() || field.data_type().is_nested() {
-            return Ok((field.clone(), DateOrder::Dmy));
-        }
-        let reading = members[field.name()].1.evidence.reading(habits, wanted).map_err(|_| {
+    let (mut own, mut compared) = (Vec::new(), Vec::new());
+    for field in &inferred {
+        let name = field.name();
+        let hint = KeyHint::find(hints, name, &names).filter(|hint| can_parse(&hint.other_type));
+        let key = hint.zip(members.get(name)).filter(|(hint, (_, shape))| {
+            !field.data_type().is_nested() && (!hint.is_guess || shape.evidence.is_whole_numbers())
+        });
+        let Some((hint, (_, shape))) = key else {
+            own.push(Member::of(field));
+            continue;
+        };
+        let readings = Readings::of(&shape.evidence, habits, Some(hint)).map_err(|_| {
             let choice = "Set `csv.dateOrder: 'dmy'` or `csv.dateOrder: 'mdy'`.";
-            let name = quoted(field.name());
+            let name = quoted(name);
             Error::new(
                 Code::InvalidFile,
                 format!("{first_path}: dates in {name} could have the day or the month first. {choice}"),
             )
         })?;
-        Ok((with_type(field, reading.data_type), reading.order))
-    });
-    let columns: Arc<[_]> = columns.collect::<Result<_>>()?;
-    let fields: Fields = columns.iter().map(|(field, _)| field.clone()).collect();
+        // JSON has a form for everything but dates.
+        let readings = match readings.compared.clone().unwrap_or(readings.output.clone()) {
+            parsed if parsed.data_type.is_temporal() => readings,
+            parsed => Readings::compared_as(field.data_type().clone(), parsed),
+        };
+        let member = |field, order| Member { name: name.clone(), field: Arc::new(field), order };
+        own.push(member(readings.output_field(name), readings.output.order));
+        compared.extend(readings.compared_column(name).map(|(field, reading)| member(field, reading.order)));
+    }
+    let columns: Arc<[_]> = own.into_iter().chain(compared).collect();
+    let fields: Fields = columns.iter().map(|member| member.field.clone()).collect();
     let ready =
         |index| Box::new(TextFile { index, fields: fields.clone(), records: JsonRecords(columns.clone()) }) as _;
     Ok(indexes.into_iter().map(ready).collect())
 }
 
-struct JsonRecords(Arc<[(FieldRef, DateOrder)]>);
+struct JsonRecords(Arc<[Member]>);
 
 impl Records for JsonRecords {
     fn parse(&self, lines: &Lines, offset: &mut usize, columns: &[usize], most_rows: usize) -> Result<Chunk> {
-        let mut members = Members::new(columns.iter().map(|&column| (&self.0[column].0, self.0[column].1)));
+        let mut members = Members::new(columns.iter().map(|&column| self.0[column].parts()));
         let mut rows = 0;
         for (start, line) in std::iter::from_fn(|| next_line(&lines.text, offset)).take(most_rows) {
-            members.push(Some(line)).map_err(|(place, fault)| match (fault, &self.0[columns[place]].0) {
-                (Fault::Misfit(value), field) => {
-                    lines.misfit(start, &value, field.name(), field.data_type(), "Correct it.")
+            members.push(Some(line)).map_err(|(place, fault)| match (fault, &self.0[columns[place]]) {
+                (Fault::Misfit(value), Member { name, field, .. }) => {
+                    lines.misfit(start, &value, name, field.data_type(), "Correct it.")
                 }
                 (other, _) => explain(lines, start, other),
             })?;

@@ -1,25 +1,28 @@
 //! Column chunks that go from one file to another without being decoded.
 
-use std::sync::Arc;
+use std::{fmt::Display, sync::Arc};
 
 use arrow_schema::DataType;
 use bytes::Bytes;
 use parquet::{
     arrow::parquet_to_arrow_schema,
-    basic::{ColumnOrder, Compression},
-    column::{page::PageReader, writer::ColumnCloseResult},
-    errors::Result as ParquetResult,
+    basic::{Compression, Encoding},
+    column::writer::ColumnCloseResult,
     file::{
         metadata::{ColumnChunkMetaData, ParquetMetaData},
-        reader::SerializedPageReader,
         statistics::Statistics,
     },
     schema::types::{ColumnDescPtr, SchemaDescriptor, Type},
 };
-use saltjoin_core::{Context, Result};
+use saltjoin_core::{Context, Error, Result};
 
-use super::FORMAT;
+use super::{FORMAT, statistics::portable, thrift};
 use crate::read::object::Object;
+
+/// Those that every reader gets right.
+#[expect(deprecated, reason = "writers still name it for levels that a column does not have")]
+const PORTABLE_ENCODINGS: [Encoding; 5] =
+    [Encoding::PLAIN, Encoding::RLE, Encoding::BIT_PACKED, Encoding::PLAIN_DICTIONARY, Encoding::RLE_DICTIONARY];
 
 /// A flat column of one row group, in the file that holds it.
 pub struct StoredChunk {
@@ -45,18 +48,13 @@ fn meaning(column: &ColumnDescPtr) -> Option<DataType> {
 impl StoredChunk {
     pub fn new(object: &Object, metadata: &ParquetMetaData, group: usize, leaf: usize, data_type: &DataType) -> Self {
         let (rows, chunk) = (metadata.row_group(group).num_rows() as u64, metadata.row_group(group).column(leaf));
-        let column = chunk.column_descr();
-        // Bounds that were found by another order would mislead readers of the new file.
-        let order = ColumnOrder::column_order_for_type(
-            column.logical_type_ref(),
-            column.converted_type(),
-            column.physical_type(),
-        );
-        let is_sound = |statistics: &&Statistics| {
-            !statistics.is_min_max_deprecated() && metadata.file_metadata().column_order(leaf) == order
-        };
-        let statistics = chunk.statistics().filter(is_sound).cloned();
+        let order = metadata.file_metadata().column_order(leaf);
+        let statistics = chunk.statistics().map(|statistics| portable(statistics, chunk.column_descr(), order));
         Self { object: object.clone(), data_type: data_type.clone(), chunk: chunk.clone(), statistics, rows }
+    }
+
+    fn invalid(&self, cause: impl Display) -> Error {
+        self.object.invalid(FORMAT, format_args!("in column \"{}\", {cause}", self.chunk.column_descr().name()))
     }
 
     pub fn bytes(&self) -> usize {
@@ -80,10 +78,11 @@ impl StoredChunk {
             && self.chunk.num_values() as u64 == self.rows
             && self.chunk.data_page_offset() > 0
             && self.chunk.compressed_size() > 0
+            && self.chunk.encodings().all(|encoding| PORTABLE_ENCODINGS.contains(&encoding))
             && starts_soundly
     }
 
-    /// Reads the pages, and checks that their headers account for every row.
+    /// Reads the pages, and checks their checksums and that their headers account for every row.
     pub fn copy(&self, context: &Context, target: &ColumnDescPtr) -> Result<CopiedChunk> {
         let (start, length) = self.chunk.byte_range();
         let pages = self.object.open(context)?.read(start..start + length)?;
@@ -98,10 +97,9 @@ impl StoredChunk {
             .set_data_page_offset(self.chunk.data_page_offset() - start as i64);
         let metadata =
             self.statistics.iter().cloned().fold(metadata, |metadata, statistics| metadata.set_statistics(statistics));
-        let invalid = |cause| self.object.invalid(FORMAT, cause);
-        let metadata = metadata.build().map_err(invalid)?;
-        if self.object.decode(FORMAT, || paged_rows(&pages, &metadata).map_err(invalid))? != self.rows {
-            return Err(self.object.invalid(FORMAT, "a column does not hold the number of rows that the footer gives"));
+        let metadata = metadata.build().map_err(|cause| self.invalid(cause))?;
+        if paged_rows(&pages).map_err(|cause| self.invalid(cause))? != self.rows {
+            return Err(self.invalid("it does not hold the number of rows that the footer gives"));
         }
         let close = ColumnCloseResult {
             bytes_written: length,
@@ -115,13 +113,16 @@ impl StoredChunk {
     }
 }
 
-fn paged_rows(pages: &Bytes, metadata: &ColumnChunkMetaData) -> ParquetResult<u64> {
-    let mut reader =
-        SerializedPageReader::new(Arc::new(pages.clone()), metadata, metadata.num_values() as usize, None)?;
+/// The rows in the pages of a flat column, or what is wrong with them.
+fn paged_rows(mut pages: &[u8]) -> Result<u64, &'static str> {
     let mut rows = 0;
-    while let Some(page) = reader.peek_next_page()? {
-        rows += page.num_levels.unwrap_or(0) as u64;
-        reader.skip_next_page()?;
+    while !pages.is_empty() {
+        let header = thrift::page_header(&mut pages).ok_or("a page's header is damaged")?;
+        let body = pages.split_off(..header.stored_bytes).ok_or("a page runs past the end of its column")?;
+        if header.checksum.is_some_and(|checksum| checksum != crc32fast::hash(body)) {
+            return Err("a page does not match its checksum");
+        }
+        rows += header.values;
     }
     Ok(rows)
 }

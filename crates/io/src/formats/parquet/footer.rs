@@ -1,15 +1,11 @@
-//! Reads a file's metadata and schema.
+//! Reads a file's metadata.
 
-use arrow_cast::base64::{BASE64_STANDARD, Engine};
-use arrow_ipc::convert::try_schema_from_ipc_buffer;
-use arrow_schema::{FieldRef, Fields, Schema};
-use parquet::{
-    arrow::{ARROW_SCHEMA_META_KEY, parquet_to_arrow_schema},
-    file::metadata::{ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy},
+use parquet::file::metadata::{
+    ParquetMetaData, ParquetMetaDataOptions, ParquetMetaDataReader, ParquetStatisticsPolicy,
 };
-use saltjoin_core::{Result, columns::with_type};
+use saltjoin_core::Result;
 
-use super::{FORMAT, stored::stored_type, thrift};
+use super::{FORMAT, thrift};
 use crate::{
     limits::{DEEPEST_NESTING, too_deep},
     read::object::OpenObject,
@@ -65,27 +61,4 @@ fn without_false_dictionaries(metadata: ParquetMetaData) -> parquet::errors::Res
         }
     }
     Ok(builder.set_row_groups(groups).build())
-}
-
-pub fn read_fields(file: &OpenObject, metadata: &ParquetMetaData) -> Result<Fields> {
-    let (columns, notes) = (metadata.file_metadata().schema_descr(), metadata.file_metadata().key_value_metadata());
-    // The Arrow schema among the notes only refines types, so one that does not apply is passed over.
-    let schema = parquet_to_arrow_schema(columns, notes).or_else(|_| parquet_to_arrow_schema(columns, None));
-    let schema = schema.map_err(|cause| file.object.invalid(FORMAT, cause))?;
-    let Some(written) = written_schema(metadata).filter(|written| written.fields().len() == schema.fields().len())
-    else {
-        return Ok(schema.fields);
-    };
-    let restore = |(field, written): (&FieldRef, &FieldRef)| match written.data_type() {
-        original if field.name() == written.name() && stored_type(original) != *original => {
-            with_type(field, original.clone())
-        }
-        _ => field.clone(),
-    };
-    Ok(schema.fields().iter().zip(written.fields()).map(restore).collect())
-}
-
-fn written_schema(metadata: &ParquetMetaData) -> Option<Schema> {
-    let note = metadata.file_metadata().key_value_metadata()?.iter().find(|note| note.key == ARROW_SCHEMA_META_KEY)?;
-    try_schema_from_ipc_buffer(&BASE64_STANDARD.decode(note.value.as_ref()?).ok()?).ok()
 }

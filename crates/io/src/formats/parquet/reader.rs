@@ -11,6 +11,7 @@ use parquet::{
     },
     basic::{Encoding, Type},
     file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData},
+    schema::types::SchemaDescriptor,
 };
 use saltjoin_core::{
     Context, Result,
@@ -19,7 +20,7 @@ use saltjoin_core::{
     source::{Encoded, Morsel, Numbered, Part, Scan},
 };
 
-use super::{FORMAT, copied::StoredChunk, footer, int96, pages::GroupPages};
+use super::{FORMAT, copied::StoredChunk, footer, int96, pages::GroupPages, schema};
 use crate::{
     read::{
         file::{ColumnBytes, Request, TableFile},
@@ -41,6 +42,8 @@ const WIDEST_EXPANDED: usize = 256;
 pub struct ParquetFile {
     object: Object,
     metadata: ParquetMetaData,
+    /// The schema that the library decodes pages by.
+    decoded: SchemaDescriptor,
     fields: Fields,
     /// Asks the library for plain arrays, since a file's dictionaries may outgrow a declared code type.
     plain_fields: Fields,
@@ -52,11 +55,12 @@ pub struct ParquetFile {
 
 impl ParquetFile {
     pub fn open(context: &Context, object: Object) -> Result<Self> {
-        let (metadata, fields) = object.decode(FORMAT, || {
+        let (metadata, fields, decoded) = object.decode(FORMAT, || {
             let file = object.open(context)?;
             let metadata = footer::read_metadata(&file)?;
-            let fields = int96::choose_units(context, &object, &metadata, footer::read_fields(&file, &metadata)?)?;
-            Ok((metadata, fields))
+            let (fields, decoded) = schema::read_schema(&metadata).map_err(|cause| object.invalid(FORMAT, cause))?;
+            let fields = int96::choose_units(context, &object, &metadata, fields)?;
+            Ok((metadata, fields, decoded))
         })?;
         let columns = metadata.file_metadata().schema_descr();
         let roots = columns.root_schema().get_fields();
@@ -69,7 +73,7 @@ impl ParquetFile {
         let (plain_fields, reservation) = (plain_fields.collect(), context.budget.reservation());
         reservation.grow(metadata.memory_size());
         let window_bytes = if object.is_remote() { window_bytes(context) } else { 0 };
-        Ok(Self { object, metadata, fields, plain_fields, leaves, window_bytes, _metadata_bytes: reservation })
+        Ok(Self { object, metadata, decoded, fields, plain_fields, leaves, window_bytes, _metadata_bytes: reservation })
     }
 
     fn leaves_of(&self, columns: &[usize]) -> Vec<usize> {
@@ -114,7 +118,7 @@ impl ParquetFile {
     }
 
     fn levels(&self, columns: &[usize], coded: &[usize]) -> Result<FieldLevels> {
-        let schema = self.metadata.file_metadata().schema_descr();
+        let schema = &self.decoded;
         let mask = ProjectionMask::roots(schema, columns.iter().copied());
         let mut fields = self.plain_fields.to_vec();
         for &column in coded {
@@ -159,6 +163,10 @@ impl TableFile for ParquetFile {
 
     fn rows(&self) -> u64 {
         self.metadata.row_groups().iter().map(|group| group.num_rows() as u64).sum()
+    }
+
+    fn note(&self, key: &str) -> Option<&str> {
+        schema::note(&self.metadata, key)
     }
 
     fn column_bytes(&self, column: usize) -> ColumnBytes {

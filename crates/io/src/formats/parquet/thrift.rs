@@ -1,5 +1,5 @@
-//! Walks a footer in Thrift's compact protocol, for the two things that the library does not do:
-//! it recurses through a schema of any depth, and it trusts a field to have the standard's type.
+//! Reads Thrift's compact protocol, for what the library does not do: it recurses through a schema of any depth,
+//! trusts a field to have the standard's type, and shows a page's checksum only to its own decoder.
 
 const TRUE: u8 = 1;
 const FALSE: u8 = 2;
@@ -117,4 +117,40 @@ pub fn schema_depth(footer: &[u8]) -> Option<usize> {
 pub fn without_hints(footer: &[u8]) -> Option<Vec<u8>> {
     let mut out = Vec::new();
     Reader(footer).copy_struct(&mut Vec::new(), &mut out).map(|()| out)
+}
+
+#[derive(Default)]
+pub struct PageHeader {
+    pub stored_bytes: usize,
+    pub checksum: Option<u32>,
+    /// Of a data page, with its nulls.
+    pub values: u64,
+}
+
+/// Takes a page's header off the start of `bytes`.
+pub fn page_header(bytes: &mut &[u8]) -> Option<PageHeader> {
+    const STORED_BYTES: i64 = 3;
+    const CHECKSUM: i64 = 4;
+    const DATA_PAGES: [i64; 2] = [5, 8];
+    const VALUES: i64 = 1;
+    let (mut reader, mut id, mut header) = (Reader(bytes), 0, PageHeader::default());
+    while let kind @ 1.. = reader.field(&mut id)? {
+        match id {
+            STORED_BYTES => header.stored_bytes = reader.integer()?.try_into().ok()?,
+            CHECKSUM => header.checksum = Some(reader.integer()? as u32),
+            _ if DATA_PAGES.contains(&id) => {
+                let mut id = 0;
+                while let kind @ 1.. = reader.field(&mut id)? {
+                    if id == VALUES {
+                        header.values = u32::try_from(reader.integer()?).ok()?.into()
+                    } else {
+                        reader.skip(kind)?
+                    }
+                }
+            }
+            _ => reader.skip(kind)?,
+        }
+    }
+    *bytes = reader.0;
+    Some(header)
 }

@@ -1,19 +1,28 @@
 //! Encodes a row group on each worker. Flat numbers and text, the bulk of most results, go through
 //! [`flat`]; every other column goes through the library.
 
-use std::{io, sync::Arc};
+use std::{
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+};
 
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, FieldRef, Fields, Schema, SchemaRef};
 use parquet::{
     arrow::{
-        ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata,
+        ARROW_SCHEMA_META_KEY, ArrowSchemaConverter,
         arrow_writer::{ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves},
+        encode_arrow_schema,
     },
-    basic::Compression as Codec,
+    basic::{ColumnOrder, Compression as Codec},
     errors::ParquetError,
     file::{
+        metadata::KeyValue,
         properties::{EnabledStatistics, WriterProperties},
+        statistics::Statistics,
         writer::SerializedFileWriter,
     },
     schema::types::{ColumnDescPtr, SchemaDescriptor},
@@ -25,12 +34,14 @@ use saltjoin_core::{
 };
 
 use super::{
+    annotations::{for_writing, regrouped},
     copied::{CopiedChunk, StoredChunk},
     flat::{self, Compressor, FlatColumn, STEP_ROWS},
+    statistics::{declare_type_order, portable},
     stored::{stored_type, unfit_type},
 };
 use crate::{
-    Compression,
+    Compression, notes,
     types::{convert, rewrite},
     write::{Encoding, Outlet},
 };
@@ -46,6 +57,8 @@ pub struct ParquetEncoding {
     /// The columns as the file holds them.
     stored: SchemaRef,
     declared: Fields,
+    /// For each column, whether any row group so far may have a null.
+    has_nulls: Vec<AtomicBool>,
     columns: SchemaDescriptor,
     properties: Arc<WriterProperties>,
     factory: ArrowRowGroupWriterFactory,
@@ -75,7 +88,10 @@ impl ParquetEncoding {
         }
         let stored = schema.fields().iter().map(stored_field).collect::<Result<Vec<_>>>()?;
         let stored = Arc::new(Schema::new(stored));
-        let columns = ArrowSchemaConverter::new().convert(&stored).map_err(explain)?;
+        let bare = ArrowSchemaConverter::new().convert(&stored).map_err(explain)?.root_schema_ptr();
+        let nodes = bare.get_fields().iter().zip(schema.fields()).map(|(node, field)| for_writing(node, field));
+        let root = nodes.collect::<Result<_, _>>().and_then(|nodes| regrouped(&bare, nodes, None));
+        let columns = SchemaDescriptor::new(root.map_err(explain)?);
         let codec = match compression.unwrap_or(Compression::Snappy) {
             Compression::Snappy => Codec::SNAPPY,
             Compression::Zstd => Codec::ZSTD(Default::default()),
@@ -87,7 +103,7 @@ impl ParquetEncoding {
         // Growing buffers hold up to twice what they use, and dictionaries have hash tables besides.
         let group_bytes = (block_bytes / 4).clamp(*GROUP_BYTES.start(), *GROUP_BYTES.end());
         let page_bytes = (group_bytes / (4 * columns.num_columns())).clamp(*PAGE_BYTES.start(), *PAGE_BYTES.end());
-        let mut properties = WriterProperties::builder()
+        let properties = WriterProperties::builder()
             .set_created_by(format!("saltjoin version {}", env!("CARGO_PKG_VERSION")))
             .set_compression(codec)
             .set_statistics_enabled(EnabledStatistics::Chunk)
@@ -95,13 +111,13 @@ impl ParquetEncoding {
             .set_data_page_size_limit(page_bytes)
             .set_dictionary_page_size_limit(page_bytes)
             .build();
-        add_encoded_arrow_schema_to_metadata(&readable_schema(schema), &mut properties);
         let properties = Arc::new(properties);
         let model = SerializedFileWriter::new(io::sink(), columns.root_schema_ptr(), properties.clone());
         let factory = ArrowRowGroupWriterFactory::try_new(&model.map_err(explain)?, stored.clone()).map_err(explain)?;
         Ok(Self {
             stored,
             declared: schema.fields().clone(),
+            has_nulls: schema.fields().iter().map(|_| AtomicBool::new(false)).collect(),
             columns,
             properties,
             factory,
@@ -132,18 +148,14 @@ impl ParquetEncoding {
 }
 
 /// A row group merges the dictionaries of many batches, which narrow codes may not cover and which have no order.
-fn readable_schema(schema: &Schema) -> Schema {
+fn readable_fields(fields: &Fields) -> Fields {
     let widen = &mut |data_type| match data_type {
         DataType::Dictionary(codes, values) if codes.primitive_width() < Some(4) => {
             DataType::Dictionary(Box::new(DataType::Int32), values)
         }
         other => other,
     };
-    let fields = schema
-        .fields()
-        .iter()
-        .map(|field| unordered(field).with_data_type(rewrite(unordered(field).data_type(), widen)));
-    Schema::new_with_metadata(fields.collect::<Vec<_>>(), schema.metadata().clone())
+    fields.iter().map(|field| unordered(field).with_data_type(rewrite(unordered(field).data_type(), widen))).collect()
 }
 
 fn stored_field(field: &FieldRef) -> Result<FieldRef> {
@@ -156,6 +168,16 @@ fn stored_field(field: &FieldRef) -> Result<FieldRef> {
         return Err(unsupported(&format_args!("the type {unfit}")));
     }
     Ok(with_type(field, stored_type(&plain_type(field.data_type()))))
+}
+
+fn close_portably(writer: ArrowColumnWriter) -> Result<ArrowColumnChunk, ParquetError> {
+    let mut chunk = writer.close()?;
+    let metadata = &mut chunk.close_mut().metadata;
+    if let Some(statistics) = metadata.statistics() {
+        let statistics = portable(statistics, metadata.column_descr(), ColumnOrder::IEEE_754_TOTAL_ORDER);
+        *metadata = metadata.clone().into_builder().set_statistics(statistics).build()?;
+    }
+    Ok(chunk)
 }
 
 fn explain(cause: ParquetError) -> Error {
@@ -256,8 +278,7 @@ impl Encoding for ParquetEncoding {
             match column {
                 Column::Flat(column) => column.seal(&mut group.compressor)?,
                 Column::Library { open, sealed } => {
-                    *sealed =
-                        open.drain(..).map(ArrowColumnWriter::close).collect::<Result<_, _>>().map_err(explain)?;
+                    *sealed = open.drain(..).map(close_portably).collect::<Result<_, _>>().map_err(explain)?;
                 }
             }
         }
@@ -280,11 +301,25 @@ impl Encoding for ParquetEncoding {
             }
         });
         group.rows = 0;
-        appended.and_then(|()| writer.close()).map(drop).map_err(explain)
+        let written = appended.and_then(|()| writer.close()).map_err(explain)?;
+        for (leaf, chunk) in written.columns().iter().enumerate() {
+            let has_nulls = chunk.statistics().and_then(Statistics::null_count_opt) != Some(0);
+            self.has_nulls[self.columns.get_column_root_idx(leaf)].fetch_or(has_nulls, Relaxed);
+        }
+        Ok(())
     }
 
     fn end(&self, file: &mut Self::File) -> Result<()> {
-        file.finish().map(drop).map_err(explain)
+        let notes = notes::for_output(&self.declared, |column| self.has_nulls[column].load(Relaxed));
+        // pyarrow takes the notes from the Arrow schema, and other readers from the footer.
+        let schema = Schema { fields: readable_fields(&self.declared), metadata: notes.iter().cloned().collect() };
+        for (key, value) in notes.into_iter().chain([(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&schema))])
+        {
+            file.append_key_value_metadata(KeyValue::new(key, value));
+        }
+        file.inner_mut().hold();
+        file.finish().map_err(explain)?;
+        declare_type_order(file.inner_mut().unsent(), self.columns.num_columns())
     }
 
     fn outlet(file: &mut Self::File) -> &mut Outlet {

@@ -3,11 +3,13 @@
 use std::io::Write;
 
 use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::Schema;
 use flate2::write::GzEncoder;
 use saltjoin_core::{Code, Error, Result, columns::to_plain};
 
 use crate::{
     Compression,
+    values::print,
     write::{Encoding, Outlet},
 };
 
@@ -30,17 +32,23 @@ pub trait TextRows: Send + Sync + 'static {
 
 pub struct TextEncoding<R> {
     rows: R,
+    type_warnings: Vec<String>,
     is_gzipped: bool,
     block_bytes: usize,
 }
 
 impl<R: TextRows> TextEncoding<R> {
-    pub fn new(rows: R, compression: Option<Compression>, block_bytes: usize) -> Result<Self> {
+    pub fn new(rows: R, schema: &Schema, compression: Option<Compression>, block_bytes: usize) -> Result<Self> {
         if !matches!(compression, None | Some(Compression::None | Compression::Gzip)) {
             return Err(Error::new(Code::InvalidOption, "For a text format, `compression` must be gzip or none."));
         }
         let block_bytes = (block_bytes / 4).clamp(*BLOCK_BYTES.start(), *BLOCK_BYTES.end());
-        Ok(Self { rows, is_gzipped: compression == Some(Compression::Gzip), block_bytes })
+        Ok(Self {
+            rows,
+            type_warnings: print::check(schema.fields())?,
+            is_gzipped: compression == Some(Compression::Gzip),
+            block_bytes,
+        })
     }
 }
 
@@ -98,6 +106,6 @@ impl<R: TextRows> Encoding for TextEncoding<R> {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.rows.warnings()
+        [self.type_warnings.clone(), self.rows.warnings()].concat()
     }
 }

@@ -4,8 +4,6 @@ use super::dictionary::Code;
 
 /// A shorter run of one code costs more to announce than to pack.
 const SHORTEST_RUN: usize = 32;
-const DELTA_BLOCK: usize = 128;
-const DELTA_MINIBLOCK: usize = 32;
 
 pub fn write_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
@@ -77,38 +75,5 @@ fn write_packed(out: &mut Vec<u8>, codes: &[Code], width: usize) {
     groups.iter().for_each(&mut pack);
     if !rest.is_empty() {
         pack(&std::array::from_fn(|index| rest.get(index).copied().unwrap_or(0)));
-    }
-}
-
-/// Writes `DELTA_BINARY_PACKED`. No two values may be further apart than 2^54.
-pub fn write_deltas<T: Copy + Into<i64>>(out: &mut Vec<u8>, values: &[T]) {
-    for header in [DELTA_BLOCK, DELTA_BLOCK / DELTA_MINIBLOCK, values.len()] {
-        write_varint(out, header as u64);
-    }
-    write_zigzag(out, values[0].into());
-    for (before, block) in values.chunks(DELTA_BLOCK).zip(values[1..].chunks(DELTA_BLOCK)) {
-        let mut deltas = [0; DELTA_BLOCK];
-        for ((delta, &before), &value) in deltas.iter_mut().zip(before).zip(block) {
-            *delta = value.into() - before.into();
-        }
-        let least = deltas[..block.len()].iter().copied().min().unwrap_or(0);
-        deltas[..block.len()].iter_mut().for_each(|delta| *delta -= least);
-        write_zigzag(out, least);
-        let (miniblocks, _) = deltas.as_chunks::<DELTA_MINIBLOCK>();
-        let widths: [u8; DELTA_BLOCK / DELTA_MINIBLOCK] = std::array::from_fn(|index| {
-            (i64::BITS - miniblocks[index].iter().fold(0, |all, delta| all | delta).leading_zeros()) as u8
-        });
-        out.extend_from_slice(&widths);
-        for (miniblock, width) in miniblocks.iter().zip(widths).filter(|(_, width)| *width > 0) {
-            let mut packed = [0; DELTA_MINIBLOCK * 8 + 8];
-            let (mut at, mut bits, mut count) = (0, 0u64, 0);
-            for &delta in miniblock {
-                bits |= (delta as u64) << count;
-                count += usize::from(width);
-                packed[at..at + 8].copy_from_slice(&bits.to_le_bytes());
-                (at, bits, count) = (at + count / 8, bits >> (count & !7), count % 8);
-            }
-            out.extend_from_slice(&packed[..at]);
-        }
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! The library's writer handles any nesting, and pays for that with a level and an index for every
 //! value. Here a validity bitmap already is the definition levels. A column chunk starts with a
-//! dictionary, and drops it as soon as the values prove too varied.
+//! dictionary, and drops it as soon as the values prove too varied. It uses no other encoding,
+//! because some readers misread deltas without a word.
 
 mod bits;
 mod dictionary;
@@ -16,7 +17,7 @@ use arrow_schema::DataType;
 pub use bits::write_zigzag;
 pub use pages::Compressor;
 use parquet::{
-    basic::{Compression, Encoding, Type},
+    basic::{ColumnOrder, Compression, Encoding, Type},
     column::writer::ColumnCloseResult,
     errors::Result as ParquetResult,
     file::{metadata::ColumnChunkMetaData, statistics::Statistics, writer::SerializedRowGroupWriter},
@@ -30,6 +31,7 @@ use self::{
     pages::{PageKind, Pages},
     text::Text,
 };
+use super::statistics::portable;
 use crate::write::Outlet;
 
 /// The most rows in one call of [`FlatColumn::write`].
@@ -92,8 +94,8 @@ trait Values: Send {
 
     fn page_bytes(&self) -> usize;
 
-    /// Moves the page's values to `body`.
-    fn take_page(&mut self, body: &mut Vec<u8>) -> Encoding;
+    /// Moves the page's values to `body`, in plain encoding.
+    fn take_page(&mut self, body: &mut Vec<u8>);
 
     fn dictionary_len(&self) -> usize;
 
@@ -165,7 +167,8 @@ impl<V: Values> ColumnChunk<V> {
             }
         });
         let encoding = if self.codes.is_empty() {
-            self.values.take_page(body)
+            self.values.take_page(body);
+            Encoding::PLAIN
         } else {
             self.counts.has_coded_pages = true;
             bits::write_codes(body, &self.codes, self.values.dictionary_len());
@@ -243,7 +246,11 @@ impl<V: Values> FlatColumn for ColumnChunk<V> {
         let metadata = ColumnChunkMetaData::builder(self.descriptor.clone())
             .set_compression(codec)
             .set_num_values(rows as i64)
-            .set_statistics(self.values.end_chunk(nulls as u64))
+            .set_statistics(portable(
+                &self.values.end_chunk(nulls as u64),
+                &self.descriptor,
+                ColumnOrder::IEEE_754_TOTAL_ORDER,
+            ))
             .set_unencoded_byte_array_data_bytes(is_text.then(|| (plain_bytes - 4 * (rows - nulls)) as i64));
         let close = ColumnCloseResult {
             bytes_written: self.pages.len() as u64,

@@ -2,14 +2,11 @@
 
 use arrow_array::Array;
 use arrow_buffer::{ArrowNativeType, ToByteSlice};
-use parquet::{
-    basic::Encoding,
-    file::statistics::{Statistics, ValueStatistics},
-};
+use parquet::file::statistics::{Statistics, ValueStatistics};
 use saltjoin_core::runtime::fold_vectorized;
 
 use super::{
-    Values, bits,
+    Values,
     dictionary::{Code, Dictionary, Key},
 };
 
@@ -23,10 +20,8 @@ pub enum Order {
     Float,
 }
 
-pub trait Word: ArrowNativeType + Key + Ord + Into<i64> {
+pub trait Word: ArrowNativeType + Key + Ord {
     const NO_BOUNDS: (Self, Self);
-    /// Values within this range of each other are smaller as deltas, and quicker to write than to compress.
-    const DELTA_RANGE: u64;
 
     /// Flips bits so that signed comparison gives `order`. Doing it twice gives the value back.
     fn rank(self, order: Order) -> Self;
@@ -35,7 +30,7 @@ pub trait Word: ArrowNativeType + Key + Ord + Into<i64> {
 }
 
 macro_rules! word {
-    ($word:ty, $float:ty, $delta_bits:literal, $integers:ident, $floats:ident) => {
+    ($word:ty, $float:ty, $integers:ident, $floats:ident) => {
         impl Key for $word {
             #[inline(always)]
             fn folded(self) -> u64 {
@@ -45,7 +40,6 @@ macro_rules! word {
 
         impl Word for $word {
             const NO_BOUNDS: (Self, Self) = (Self::MAX, Self::MIN);
-            const DELTA_RANGE: u64 = 1 << $delta_bits;
 
             #[inline(always)]
             fn rank(self, order: Order) -> Self {
@@ -73,8 +67,8 @@ macro_rules! word {
     };
 }
 
-word!(i32, f32, 24, Int32, Float);
-word!(i64, f64, 40, Int64, Double);
+word!(i32, f32, Int32, Float);
+word!(i64, f64, Int64, Double);
 
 pub struct Numbers<T> {
     order: Order,
@@ -142,22 +136,11 @@ impl<T: Word> Values for Numbers<T> {
         size_of_val(self.page.as_slice())
     }
 
-    fn take_page(&mut self, body: &mut Vec<u8>) -> Encoding {
+    fn take_page(&mut self, body: &mut Vec<u8>) {
         let (least, most) = bounds_of(&self.page, self.order);
         self.bounds = (self.bounds.0.min(least), self.bounds.1.max(most));
-        // Unsigned values on both sides of the sign bit are close by rank, but not as the words that are stored.
-        let stored = |rank: T| -> i64 { rank.rank(self.order).into() };
-        let is_narrow = least <= most && stored(most).abs_diff(stored(least)) < T::DELTA_RANGE;
-        let is_one_sign = self.order == Order::Signed || (stored(least) < 0) == (stored(most) < 0);
-        let encoding = if self.order != Order::Float && is_narrow && is_one_sign {
-            bits::write_deltas(body, &self.page);
-            Encoding::DELTA_BINARY_PACKED
-        } else {
-            body.extend_from_slice(self.page.to_byte_slice());
-            Encoding::PLAIN
-        };
+        body.extend_from_slice(self.page.to_byte_slice());
         self.page.clear();
-        encoding
     }
 
     fn dictionary_len(&self) -> usize {

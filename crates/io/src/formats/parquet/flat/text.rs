@@ -6,7 +6,6 @@ use arrow_array::{Array, OffsetSizeTrait};
 use arrow_schema::DataType;
 use foldhash::fast::FixedState;
 use parquet::{
-    basic::Encoding,
     data_type::ByteArray,
     file::statistics::{Statistics, ValueStatistics},
 };
@@ -173,9 +172,8 @@ impl Values for Text {
         self.page.len()
     }
 
-    fn take_page(&mut self, body: &mut Vec<u8>) -> Encoding {
+    fn take_page(&mut self, body: &mut Vec<u8>) {
         body.append(&mut self.page);
-        Encoding::PLAIN
     }
 
     fn dictionary_len(&self) -> usize {

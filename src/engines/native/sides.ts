@@ -1,0 +1,133 @@
+/** Opens a join's two sources, so that a key in text gets a type that compares with the other side's. */
+import { DataType } from 'apache-arrow';
+import { type FileKey, SIDES, type Side } from '../../native/contract.js';
+import { standInNames } from '../../plan/layout.js';
+import { matchesOf } from '../../plan/names.js';
+import { quote } from '../../plan/wording.js';
+import type { Listing } from '../../storage/index.js';
+import type { JoinTask } from '../engine.js';
+import { valueTypeOf } from '../key-values.js';
+import { isText } from './column-types.js';
+import type { Resources } from './resources.js';
+import { columnsOf, lacksSchema, list, namesOf, type OpenSource, open, openSource, spool } from './sources.js';
+
+export type Sides = Record<Side, OpenSource>;
+
+/** How little a side says of its keys' types. */
+const VAGUENESS = { typed: 0, folders: 1, text: 2, nothing: 3 };
+
+interface KeyColumn {
+  name: string;
+  column: number;
+  type: DataType;
+  isInferred: boolean;
+  /** Whether it is compared in another form than it is output. */
+  isRespelled: boolean;
+}
+
+/** The side that says more about itself goes first, and the other takes its cue from it. */
+export async function openSides(resources: Resources, task: JoinTask): Promise<Sides> {
+  const { shape } = task;
+  if (task.left === task.right && !lacksSchema(task.left)) {
+    const names = [...shape.leftOn, ...shape.rightOn];
+    const source = await spool(resources, await openSource(resources, task.left, names));
+    const isSymmetric = shape.leftOn.every((name, key) => name === shape.rightOn[key]);
+    if (isSymmetric || !names.some((name) => keyColumn(source, name)?.isInferred))
+      return { left: source, right: source };
+  }
+
+  const listings = { left: await list(resources, task.left), right: await list(resources, task.right) };
+  const on = (side: Side) => shape[`${side}On`];
+  const vagueness = (side: Side) =>
+    lacksSchema(task[side]) ? VAGUENESS.nothing : vaguenessOf(listings[side], on(side));
+  const [first, second] = vagueness('left') > vagueness('right') ? [SIDES[1], SIDES[0]] : SIDES;
+  const sides: Partial<Sides> = {};
+  const cues: Record<Side, FileKey[]> = {
+    left: on('left').map((name) => ({ name })),
+    right: on('right').map((name) => ({ name })),
+  };
+  const keyOf = (side: Side, key: number) => sides[side] && keyColumn(sides[side], on(side)[key] ?? '');
+  const cue = (side: Side, key: number, { column }: KeyColumn, isGuess = false) => {
+    const { native } = sides[otherOf(side)] as OpenSource;
+    cues[side][key] = { name: on(side)[key] ?? '', like: [native, column], isGuess };
+  };
+  const openSide = async (side: Side) => {
+    const other = sides[otherOf(side)];
+    const standIns = lacksSchema(task[side]) ? standInNames(side, shape, other ? namesOf(other.native) : []) : [];
+    // Where one column is in several keys, the first that has a cue decides.
+    const keys = [...cues[side].filter(({ like }) => like), ...cues[side].filter(({ like }) => !like)];
+    sides[side] = await open(resources, task[side], listings[side], { standIns, keys });
+  };
+
+  await openSide(first);
+  for (const key of on(first).keys()) {
+    const known = keyOf(first, key);
+    // A folder's name is typed with more care than a text file's column is.
+    const isCue = known && (!known.isInferred || vagueness(first) < vagueness(second));
+    if (isCue && !DataType.isNull(known.type)) cue(second, key, known, known.isInferred);
+  }
+  await openSide(second);
+
+  const warnings: Record<Side, string[]> = { left: [], right: [] };
+  const stale = new Set<Side>();
+  for (const side of SIDES) {
+    for (const key of on(side).keys()) {
+      const [own, other] = [keyOf(side, key), keyOf(otherOf(side), key)];
+      if (!own?.isInferred || !other || DataType.isNull(other.type)) continue;
+      if (own.isRespelled && other.isInferred) warnings[side].push(readAsNumbers(side, own, other));
+      const isCued = cues[side][key]?.like && !cues[side][key].isGuess;
+      if (isCued || own.isRespelled || other.isRespelled) continue;
+      // Where both are inferred and one reads as text, as 0042 does, the other has to be text too.
+      if (other.isInferred && (isText(own.type) || !isText(other.type))) continue;
+      if (other.isInferred && !DataType.isNull(own.type)) warnings[side].push(readAsText(side, own, other));
+      cue(side, key, other);
+      stale.add(side);
+    }
+  }
+  for (const side of stale) await openSide(side);
+  const { left, right } = sides as Sides;
+  return { left: warned(left, warnings.left), right: warned(right, warnings.right) };
+}
+
+const otherOf = (side: Side) => (side === 'left' ? 'right' : 'left');
+
+/** The layout reports a name that no column has. */
+function keyColumn(source: OpenSource, wanted: string): KeyColumn | undefined {
+  const { names, compared } = columnsOf(source);
+  const [column] = matchesOf(names, wanted);
+  if (column === undefined) return undefined;
+  const { schema, inferred = [] } = source.native;
+  const type = valueTypeOf(schema.fields[column]?.type);
+  const isRespelled = compared?.has(column) ?? false;
+  return { name: names[column] ?? '', column, type, isInferred: inferred.includes(column), isRespelled };
+}
+
+function vaguenessOf(listing: Listing | undefined, keys: readonly string[]): number {
+  if (!listing) return VAGUENESS.typed;
+  const { format, files } = listing.fileSet;
+  if (format !== 'parquet' && format !== 'arrow') return VAGUENESS.text;
+  const folders = files[0]?.partition.map(([column]) => column) ?? [];
+  return keys.some((key) => matchesOf(folders, key).length > 0) ? VAGUENESS.folders : VAGUENESS.typed;
+}
+
+/** The listing takes a warning to the report of any outer join too. */
+function warned(source: OpenSource, warnings: string[]): OpenSource {
+  const { listing } = source;
+  if (!listing || warnings.length === 0) return source;
+  return { ...source, listing: { ...listing, warnings: [...listing.warnings, ...warnings] } };
+}
+
+function readAsText(side: Side, own: KeyColumn, other: KeyColumn): string {
+  return (
+    `The ${side} key ${quote(own.name)} was read as text, because the other side's ${quote(other.name)} ` +
+    'holds text. Only keys that are spelled alike match, so 1.0 does not match 1. If a word such as n/a stands for ' +
+    'a missing key there, list it in `csv.nullValues`.'
+  );
+}
+
+function readAsNumbers(side: Side, own: KeyColumn, other: KeyColumn): string {
+  return (
+    `The ${side} key ${quote(own.name)} was compared as numbers, so 007 matches 7, because the other side's ` +
+    `${quote(other.name)} comes from folders whose names are all whole numbers. If they are text, store that column in the files too.`
+  );
+}
