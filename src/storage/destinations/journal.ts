@@ -9,7 +9,7 @@ import { parseFields, toJson } from '../json.js';
 import { LEASE_MS, livenessOf, OWNER_PATTERN } from '../owner.js';
 import { mapConcurrently, pause } from '../tasks.js';
 import { nameOf, parentOf } from '../volumes/paths.js';
-import type { Entry, Volume } from '../volumes/volume.js';
+import { type Entry, snapshotOf, type Volume } from '../volumes/volume.js';
 
 const PREFIX = '_publishing-';
 const JOURNAL = new RegExp(`^${PREFIX}(${OWNER_PATTERN})\\.json$`);
@@ -65,19 +65,21 @@ export async function ignoredIn(volume: Volume, folder: string): Promise<Set<str
   return new Set((await mapConcurrently(writers, (owner) => ignoredBy(volume, folder, owner))).flat());
 }
 
-/** What `list` finds, less the parts that journals rule out. */
-export async function listPublished(volume: Volume, list: () => Promise<Entry[]>): Promise<Entry[]> {
-  let files = await list();
+/** What `list` finds, less the parts that journals rule out. `volume` may be a snapshot: each later step takes a new one. */
+export async function listPublished(volume: Volume, list: (volume: Volume) => Promise<Entry[]>): Promise<Entry[]> {
+  let files = await list(volume);
   for (let round = 1; ; round++) {
     // Only a folder with a part of ours can have a journal, which spares a request for each partition of a table.
     const folders = new Set(files.filter(({ path }) => ownerOfPart(path)).map(({ path }) => parentOf(path)));
     if (folders.size === 0) return files;
+    const journals = snapshotOf(volume);
+    await journals.prefetch?.([...folders]);
     const ignored = await mapConcurrently([...folders], async (folder) =>
-      [...(await ignoredIn(volume, folder))].map((name) => folder + name),
+      [...(await ignoredIn(journals, folder))].map((name) => folder + name),
     );
     // A journal speaks for a listing only if the files stood still while it was read.
     const before = new Set(files.map(({ path }) => path));
-    files = await list();
+    files = await list(snapshotOf(volume));
     if (files.length === before.size && files.every(({ path }) => before.has(path))) {
       const unpublished = new Set(ignored.flat());
       return files.filter(({ path }) => !unpublished.has(path));

@@ -61,8 +61,8 @@ export async function expand(volume: Volume, folder: string, glob: string): Prom
   const prefix = /^[^*?[{\\]*/.exec(first)?.[0] ?? '';
   const here = rest.length > 0 ? [] : await volume.filesIn(folder, prefix, takes);
   const { folders } = await volume.children(folder, prefix);
-  const below = await mapConcurrently(folders.filter(takes), (name) =>
-    expand(volume, `${folder}${name}/`, rest.join('/')),
-  );
+  const entered = folders.filter(takes).map((name) => `${folder}${name}/`);
+  await volume.prefetch?.(entered);
+  const below = await mapConcurrently(entered, (each) => expand(volume, each, rest.join('/')));
   return here.concat(below.flat());
 }

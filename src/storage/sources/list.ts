@@ -6,8 +6,8 @@ import type { Site } from '../site.js';
 import { findLoggedTable } from '../tables.js';
 import { mapConcurrently } from '../tasks.js';
 import type { Listing, ListOptions, Scope } from '../types.js';
-import { asFolder, isS3, locate, parentOf } from '../volumes/paths.js';
-import type { Entry, Volume } from '../volumes/volume.js';
+import { asFolder, isS3, locate, parentOf, S3_SCHEME } from '../volumes/paths.js';
+import { type Entry, snapshotOf, type Volume } from '../volumes/volume.js';
 import { formatOfFiles, withoutClutter } from './choose.js';
 import { expand, isGlob, scopeOfGlob } from './glob.js';
 import { partitionOf } from './hive.js';
@@ -19,7 +19,7 @@ interface Found {
 }
 
 async function findBelow(volume: Volume, scope: Scope, format?: Format): Promise<Found> {
-  const found = await listPublished(volume, () => expand(volume, scope.path, scope.glob ?? ''));
+  const found = await listPublished(volume, (view) => expand(view, scope.path, scope.glob ?? ''));
   const table = await findLoggedTable(volume, [scope.path, ...found.map(({ path }) => parentOf(path))]);
   if (table) {
     throw new JoinError(
@@ -34,9 +34,7 @@ async function findBelow(volume: Volume, scope: Scope, format?: Format): Promise
 }
 
 /** A path that exists as it is spelled is never read as a glob. */
-async function find(site: Site, given: string, format?: Format): Promise<Found> {
-  const path = locate(given, 'INVALID_SOURCE');
-  const volume = site.volumeOf(path);
+async function find(volume: Volume, given: string, path: string, format?: Format): Promise<Found> {
   const notFound = (why: string) => new JoinError('FILE_NOT_FOUND', `${why} Check the path.`);
   if (await volume.isFolder(asFolder(path))) {
     const found = await findBelow(volume, { path: asFolder(path) }, format);
@@ -56,7 +54,13 @@ async function find(site: Site, given: string, format?: Format): Promise<Found> 
 }
 
 export async function list(site: Site, paths: readonly string[], options: ListOptions): Promise<Listing> {
-  const found = await mapConcurrently(paths, (path) => find(site, path, options.format));
+  const located = paths.map((given) => ({ given, path: locate(given, 'INVALID_SOURCE') }));
+  // One snapshot serves all the paths, which are often neighbours.
+  const remote = snapshotOf(site.volumeOf(S3_SCHEME));
+  await remote.prefetch?.(located.flatMap(({ path }) => (isS3(path) ? asFolder(path) : [])));
+  const found = await mapConcurrently(located, ({ given, path }) =>
+    find(isS3(path) ? remote : site.volumeOf(path), given, path, options.format),
+  );
   const [first, ...others] = found.flatMap(({ files }) => files);
   if (!first) throw new JoinError('INVALID_SOURCE', 'The list of paths is empty. Give at least one.');
   const entries: [Entry, ...Entry[]] = [first, ...others];

@@ -29,6 +29,10 @@ export type NameFilter = (name: string) => boolean;
  */
 export interface Volume {
   readonly isRemote: boolean;
+  /** Where listings are dear: a new view of the volume that lists nothing twice, and so may miss later changes. */
+  snapshot?(): Volume;
+  /** Tells a snapshot which folders are about to be looked into, so that it may list them together. */
+  prefetch?(folders: readonly string[]): Promise<void>;
   isFolder(folder: string): Promise<boolean>;
   file(path: string): Promise<Entry | null>;
   /** In milliseconds since the epoch, by the volume's clock. */
@@ -52,4 +56,8 @@ export interface Volume {
   removeFolderIfEmpty(folder: string): Promise<void>;
   /** Aborts the unfinished uploads below `prefix` that `isAbandoned` picks, where the volume can list them. */
   abortUploads(prefix: string, isAbandoned: (path: string) => boolean): Promise<void>;
+}
+
+export function snapshotOf(volume: Volume): Volume {
+  return volume.snapshot?.() ?? volume;
 }
