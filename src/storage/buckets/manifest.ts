@@ -88,11 +88,17 @@ export async function trustedManifest(
   found: readonly Entry[],
   warnings: string[],
 ): Promise<BucketManifest | undefined> {
-  const text = await volume.readText(folder + BUCKET_MANIFEST);
+  const path = folder + BUCKET_MANIFEST;
+  const text = await volume.readText(path).catch((error) => {
+    // The manifest only saves work, and a policy may allow no more than the data files.
+    if (!(error instanceof JoinError && error.code === 'ACCESS_DENIED')) throw error;
+    warnings.push(`Ignored ${path}, because it may not be read. Allow that to join by bucket.`);
+    return null;
+  });
   if (text === null) return undefined;
   const manifest = parse(text);
   const why = typeof manifest === 'string' ? manifest : await mismatchOf(volume, folder, manifest, found);
   if (!why) return manifest as BucketManifest;
-  warnings.push(`Ignored ${folder}${BUCKET_MANIFEST}, because ${why}. Write the buckets again to join by bucket.`);
+  warnings.push(`Ignored ${path}, because ${why}. Write the buckets again to join by bucket.`);
   return undefined;
 }
