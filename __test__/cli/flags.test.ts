@@ -32,7 +32,7 @@ test('flags become options of the right type, in the right place', () => {
   const line =
     'join a b --left-on x,y --left-on z --right-on p --nulls-equal --max-output-rows 5e6 --salt-factor auto ' +
     '--memory-limit 2GiB --max-explosion 1024 --resume --delimiter tab --no-right-header --left-columns x,y ' +
-    '--s3-region eu-west-1 --s3-force-path-style --s3-max-attempts 2';
+    '--s3-region eu-west-1 --s3-force-path-style --s3-max-attempts 2 --s3-requester-pays --s3-sse aws:kms --s3-sse-kms-key-id k --s3-part-size 8MiB';
   expect(joinRequestOf(parse(line.split(' ')))).toStrictEqual({
     left: { path: 'a', columns: ['x', 'y'], csv: { delimiter: '\t' } },
     right: { path: 'b', csv: { delimiter: '\t', header: false } },
@@ -45,7 +45,15 @@ test('flags become options of the right type, in the right place', () => {
       memoryLimit: '2GiB',
       maxExplosion: 1024,
       resume: true,
-      s3: { region: 'eu-west-1', forcePathStyle: true, maxAttempts: 2 },
+      s3: {
+        region: 'eu-west-1',
+        forcePathStyle: true,
+        maxAttempts: 2,
+        requesterPays: true,
+        sse: 'aws:kms',
+        sseKmsKeyId: 'k',
+        partSize: '8MiB',
+      },
     },
   });
 });

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { S3Client } from '@aws-sdk/client-s3';
@@ -97,20 +97,21 @@ describe('reading', () => {
 });
 
 describe('uploading', () => {
-  test('parts are at least 5 MiB and at most 5 GiB, and reach over 4 TiB', () => {
+  test('parts are at least 5 MiB and at most 5 GiB, and reach almost 5 TiB', () => {
     const sizes = Array.from({ length: MOST_PARTS }, (_, index) => partBytes(index + 1));
     expect(Math.min(...sizes)).toBe(5 * MiB);
     expect(Math.max(...sizes)).toBeLessThanOrEqual(5 * 2 ** 30);
-    expect(sizes.reduce((a, b) => a + b)).toBeGreaterThan(4 * 2 ** 40);
+    expect(sizes.reduce((a, b) => a + b)).toBeGreaterThan(4.88 * 2 ** 40);
   });
 
   test('parts wait for memory that will come free, and otherwise go to the disk', async () => {
     const pool = new PartPool(10);
-    const [first, second] = [await pool.take(8), await pool.take(8)];
+    const take = () => pool.take(8, createHash('md5'));
+    const [first, second] = [await take(), await take()];
     expect([first, second].map((part) => part.body() instanceof Uint8Array)).toEqual([true, false]);
     await second.free();
     pool.freeAfter(first, new Promise((resolve) => setImmediate(resolve)));
-    expect((await pool.take(8)).body().buffer).toBe(first.body().buffer);
+    expect((await take()).body().buffer).toBe(first.body().buffer);
   });
 
   test.each([

@@ -109,6 +109,11 @@ export const S3_FLAGS: Flags<Omit<S3Settings, 'credentials'>> = {
   profile: { value: 'name', help: "a profile in the AWS SDK's shared files" },
   forcePathStyle: { help: 'put the bucket in the path, not in the host name' },
   maxAttempts: integer('tries for each request'),
+  anonymous: { help: 'send no credentials, for a public bucket' },
+  requesterPays: { help: 'agree to pay for requests to a Requester Pays bucket' },
+  sse: { value: 'kind', help: "AES256, aws:kms or aws:kms:dsse (default: the bucket's encryption)" },
+  sseKmsKeyId: { value: 'id', help: 'encrypt what is written with this KMS key' },
+  partSize: size("one size for an upload's parts, of which an object has at most 10,000"),
 };
 
 /** With a `prefix` of `s3`, the option `region` becomes `--s3-region`. */

@@ -1,7 +1,7 @@
 import type { Field } from 'apache-arrow';
 import type { BatchStore, CsvOptions, FileSet, Format, OutputTarget, Written } from '../native/contract.js';
 
-/** The usual settings of the AWS SDK's `S3Client`. */
+/** The usual settings of the AWS SDK's `S3Client`, and from `anonymous` on, saltjoin's own. */
 export interface S3Settings {
   region?: string;
   endpoint?: string;
@@ -9,6 +9,16 @@ export interface S3Settings {
   profile?: string;
   forcePathStyle?: boolean;
   maxAttempts?: number;
+  /** Sends no credentials, for a public bucket. */
+  anonymous?: boolean;
+  /** Agrees to pay for the requests to a Requester Pays bucket. */
+  requesterPays?: boolean;
+  /** How the store encrypts what is written. By default, as the bucket says. */
+  sse?: 'AES256' | 'aws:kms' | 'aws:kms:dsse';
+  /** The KMS key's id, ARN or alias. `sse` then defaults to `aws:kms`. */
+  sseKmsKeyId?: string;
+  /** One size for an upload's parts, from 5 MiB to 5 GiB. An object has at most 10,000. */
+  partSize?: number | string;
 }
 
 /** An `S3Client`, or any configuration that its constructor takes. Spelled so as not to need the SDK's types. */

@@ -1,11 +1,15 @@
 /** The options that every operation takes. */
 import { availableParallelism } from 'node:os';
 import { ENGINE, type Engine, type Operation, type Progress, type SessionSettings } from '../../engines/engine.js';
+import { JoinError } from '../../errors.js';
 import { locate } from '../../storage/volumes/paths.js';
 import {
   byteSize,
   type Checked,
+  fields,
+  flag,
   isObject,
+  nonEmptyText,
   oneOf,
   path,
   type Rule,
@@ -21,6 +25,8 @@ const MOST_THREADS_PER_CORE = 4;
 /** Each thread has buffers and a heap of its own. */
 const LEAST_MEMORY_PER_THREAD = 16 * 2 ** 20;
 const LEAST_MEMORY = 64 * 2 ** 20;
+const MIN_PART_BYTES = 5 * 2 ** 20;
+const MAX_PART_BYTES = 5 * 2 ** 30;
 
 /** For this package's tests: a working budget below the least `memoryLimit`, which makes small inputs spill. */
 export const TINY_BUDGET = Symbol('tiny budget');
@@ -42,12 +48,36 @@ const engine: Rule<Engine> = (value, name) =>
     : // A URL that was passed by mistake may hold a token.
       refuse(name, "what spark() of 'saltjoin/spark' returns", typeof value === 'string' ? 'text' : value);
 
+const S3_RULES = {
+  anonymous: flag,
+  requesterPays: flag,
+  sse: oneOf(['AES256', 'aws:kms', 'aws:kms:dsse']),
+  sseKmsKeyId: nonEmptyText,
+  partSize: byteSize(MIN_PART_BYTES),
+};
+
+/** Checks saltjoin's own settings. The rest are the SDK's to check. */
+const s3: Rule<object> = (value, name) => {
+  const given = secretObject(value, name);
+  const own = Object.fromEntries(Object.keys(S3_RULES).map((setting) => [setting, given[setting]]));
+  const { anonymous, requesterPays, sse, sseKmsKeyId, partSize } = fields(S3_RULES, `${name}.`)(own, name);
+  const conflict = (one: string, other: string) =>
+    new JoinError('INVALID_OPTION', `\`${name}.${one}\` cannot go with \`${name}.${other}\`. Leave one out.`);
+  if (anonymous && given.credentials) throw conflict('anonymous', 'credentials');
+  if (anonymous && requesterPays) throw conflict('anonymous', 'requesterPays');
+  if (sseKmsKeyId && sse === 'AES256') throw conflict('sseKmsKeyId', "sse: 'AES256'");
+  if (partSize === undefined) return given;
+  return partSize > MAX_PART_BYTES
+    ? refuse(`${name}.partSize`, 'at most 5 GiB', given.partSize)
+    : { ...given, partSize };
+};
+
 export const RUN_RULES = {
   engine,
   threads: wholeNumber(1, MOST_THREADS),
   memoryLimit: byteSize(LEAST_MEMORY),
   tempPath: path,
-  s3: secretObject,
+  s3,
   signal,
   onProgress,
 };

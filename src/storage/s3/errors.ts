@@ -25,7 +25,7 @@ export function failureOf(error: unknown): S3Failure {
   if (error instanceof S3Failure) return error;
   const { name, code, $metadata } = fieldsOf(error);
   const { httpStatusCode, requestId } = fieldsOf($metadata);
-  const known = [code, name].find((text) => typeof text === 'string' && /^\w+$/.test(text));
+  const known = [code, name].find((text) => typeof text === 'string' && /^[\w.]+$/.test(text));
   return new S3Failure(
     String(known ?? 'Unknown'),
     typeof httpStatusCode === 'number' ? httpStatusCode : undefined,
@@ -40,24 +40,37 @@ export function failureBehind(error: unknown): S3Failure | undefined {
 
 const PASSING = new Set([
   'BadDigest',
-  'ConditionalRequestConflict',
+  'EADDRNOTAVAIL',
   'EAI_AGAIN',
+  'ECONNABORTED',
   'ECONNREFUSED',
   'ECONNRESET',
+  'EHOSTDOWN',
   'EHOSTUNREACH',
+  'ENETDOWN',
   'ENETUNREACH',
+  // A resolver under load also says this of names that exist.
+  'ENOTFOUND',
   'EPIPE',
   'ETIMEDOUT',
   'IncompleteBody',
+  'OperationAborted',
   'RequestTimeout',
   // The SDK corrects its clock from the response.
   'RequestTimeTooSkewed',
   'TimeoutError',
 ]);
 
-export function mayPass({ code, status = 0 }: S3Failure): boolean {
+/** The throttling of KMS comes with status 400. */
+export function isThrottling({ code, status }: S3Failure): boolean {
+  return status === 429 || status === 503 || /Throttl|^SlowDown$/.test(code);
+}
+
+export function mayPass(failure: S3Failure): boolean {
+  const { code, status = 0 } = failure;
+  if (PASSING.has(code) || isThrottling(failure)) return true;
   // A request that failed with status 200 had its body cut short, or reported an error in it.
-  return PASSING.has(code) || [200, 206, 408, 429].includes(status) || (status >= 500 && status !== 501);
+  return [200, 206, 408].includes(status) || (status >= 500 && status !== 501);
 }
 
 const BAD_CREDENTIALS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|NotSignedUp)$/;
@@ -73,21 +86,39 @@ function explain(failure: S3Failure, path: string, attempts: number): [ErrorCode
   if (/^(Credentials|Token)ProviderError$/.test(code)) {
     return [
       'ACCESS_DENIED',
-      'no usable AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, or give the s3 option.',
+      'no usable AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, or give the s3 option. A public bucket needs only `s3.anonymous`.',
     ];
   }
   if (BAD_CREDENTIALS.test(code)) {
     return ['ACCESS_DENIED', `the credentials were rejected (${message}). Check the access key, secret and token.`];
   }
+  if (code === 'InvalidObjectState') {
+    return ['ACCESS_DENIED', `it is archived (${message}). Restore it, or leave it out of the source.`];
+  }
   if (status === 401 || status === 403) {
-    return ['ACCESS_DENIED', `access was denied (${message}). Check the credentials and what they are allowed to do.`];
+    return [
+      'ACCESS_DENIED',
+      `access was denied (${message}). Check the credentials and what they are allowed to do. A Requester Pays bucket needs \`s3.requesterPays\`.`,
+    ];
   }
   if (status === 404) return ['FILE_NOT_FOUND', `it does not exist (${message}). Check the path.`];
   if (status === 507) return ['DISK_FULL', `the store is full (${message}). Free some space in it.`];
   if (status === 301) return ['IO_ERROR', `the bucket is in another region (${message}). Set its region.`];
   if (mayPass(failure)) {
     const times = attempts === 1 ? 'once' : `${attempts} times`;
-    return ['IO_ERROR', `the request failed ${times} (${message}). Check the endpoint and the network, or try later.`];
+    const remedy = isThrottling(failure)
+      ? 'The store is busy. Try later, or raise `s3.maxAttempts`.'
+      : 'Check the endpoint and the network, or try later.';
+    return ['IO_ERROR', `the request failed ${times} (${message}). ${remedy}`];
+  }
+  if (code.startsWith('KMS.')) {
+    return ['IO_ERROR', `its KMS key cannot be used (${message}). Check that the key exists and is enabled.`];
+  }
+  if (code === 'InvalidPart') {
+    return ['IO_ERROR', `the store refused its parts (${message}). If they must be equal, set \`s3.partSize\`.`];
+  }
+  if (status === 409) {
+    return ['IO_ERROR', `another writer changed it meanwhile (${message}). Run the job again once that has ended.`];
   }
   return ['IO_ERROR', `the request failed (${message}). Check the endpoint, the region and the s3 option.`];
 }

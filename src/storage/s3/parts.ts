@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { type Hash, randomUUID } from 'node:crypto';
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -8,14 +8,18 @@ import { attempt } from '../volumes/local-errors.js';
 
 export const MOST_PARTS = 10_000;
 const SMALLEST_PART_BYTES = 5 << 20;
+const EQUAL_PARTS = 5000;
+const PARTS_PER_DOUBLING = 500;
+/** R2 takes only equal parts. These reach 156 GiB, and three fit in the usual memory allowance. */
+export const R2_PART_BYTES = 16 << 20;
 const DISK_CHUNK_BYTES = 256 << 10;
 
 /**
- * A file's size is not known ahead. Doubling every 1,000 parts keeps the parts of usual files at the
- * smallest size that S3 takes, and still reaches almost 5 TiB. Parts are numbered from 1.
+ * A file's size is not known ahead. Parts stay at the smallest size that S3 takes for 24 GiB, which
+ * suits every store, and then grow to the largest, which reaches almost 5 TiB. They are numbered from 1.
  */
 export function partBytes(partNumber: number): number {
-  return SMALLEST_PART_BYTES * 2 ** Math.floor((partNumber - 1) / 1000);
+  return SMALLEST_PART_BYTES * 2 ** Math.max(0, Math.ceil((partNumber - EQUAL_PARTS) / PARTS_PER_DOUBLING));
 }
 
 interface Space {
@@ -27,10 +31,10 @@ interface Space {
 /** Bytes that are kept until S3 has them, so that a failed request can be repeated. */
 export class Part {
   size = 0;
-  private readonly hash = createHash('md5');
 
   constructor(
     readonly capacity: number,
+    private readonly hash: Hash,
     private readonly space: Space,
   ) {}
 
@@ -43,8 +47,8 @@ export class Part {
     return bytes.subarray(taken.length);
   }
 
-  md5(): string {
-    return this.hash.copy().digest('base64');
+  digest(): Buffer {
+    return this.hash.copy().digest();
   }
 
   body(): Uint8Array | Readable {
@@ -72,7 +76,8 @@ function spaceOnDisk(): Promise<Space> {
     await unlink(path);
     return {
       write: (bytes) => attempt(action, () => file.appendFile(bytes)),
-      body: (size) => Readable.from(chunksOf(file, size), { objectMode: false }),
+      // A request that was refused early may go on reading after the file is closed.
+      body: (size) => Readable.from(chunksOf(file, size), { objectMode: false }).on('error', ignore),
       free: () => file.close().catch(ignore),
     };
   });
@@ -80,18 +85,21 @@ function spaceOnDisk(): Promise<Space> {
 
 /** Shares a memory allowance among the parts of all of a run's uploads. */
 export class PartPool {
-  /** Buffers are reused, as the garbage collector would free them too late to keep the allowance. */
-  private idle: Buffer[] = [];
+  /**
+   * The buffers of sent parts, the oldest first. They are reused, as the garbage collector would free
+   * them too late to keep the allowance. Until then a part can be sent again.
+   */
+  private readonly idle = new Map<Part, Buffer>();
   private readonly sending = new Set<Promise<void>>();
 
   constructor(private freeBytes: number) {}
 
   /** Waits for memory while a part on its way will free some, and otherwise uses the disk. */
-  async take(capacity: number): Promise<Part> {
+  async take(capacity: number, hash: Hash): Promise<Part> {
     for (;;) {
       const buffer = this.bufferOf(capacity);
-      if (buffer) return new Part(capacity, this.spaceIn(buffer));
-      if (this.sending.size === 0) return new Part(capacity, await spaceOnDisk());
+      if (buffer) return this.partIn(buffer, hash);
+      if (this.sending.size === 0) return new Part(capacity, hash, await spaceOnDisk());
       await Promise.race(this.sending);
     }
   }
@@ -106,21 +114,32 @@ export class PartPool {
     return freed;
   }
 
+  /** Takes back the parts that `isWanted` picks, if all `count` of them are still in memory. */
+  reclaim(count: number, isWanted: (part: Part) => boolean): Part[] | undefined {
+    const parts = [...this.idle.keys()].filter(isWanted);
+    if (parts.length < count) return undefined;
+    for (const part of parts) this.idle.delete(part);
+    return parts;
+  }
+
   private bufferOf(capacity: number): Buffer | undefined {
-    const place = this.idle.findIndex(({ length }) => length === capacity);
-    if (place >= 0) return this.idle.splice(place, 1)[0];
-    for (const { length } of this.idle) this.freeBytes += length;
-    this.idle = [];
+    for (const [part, buffer] of this.idle) {
+      if (capacity <= this.freeBytes) break;
+      this.idle.delete(part);
+      if (buffer.length === capacity) return buffer;
+      this.freeBytes += buffer.length;
+    }
     if (capacity > this.freeBytes) return undefined;
     this.freeBytes -= capacity;
     return Buffer.allocUnsafeSlow(capacity);
   }
 
-  private spaceIn(buffer: Buffer): Space {
-    return {
+  private partIn(buffer: Buffer, hash: Hash): Part {
+    const part: Part = new Part(buffer.length, hash, {
       write: async (bytes, at) => buffer.set(bytes, at),
       body: (size) => buffer.subarray(0, size),
-      free: async () => void this.idle.push(buffer),
-    };
+      free: async () => void this.idle.set(part, buffer),
+    });
+    return part;
   }
 }

@@ -1,7 +1,8 @@
 import type { Readable } from 'node:stream';
 import { bucketAndKey } from '../volumes/paths.js';
 import { changedError, type Entry } from '../volumes/volume.js';
-import { type Connection, IDLE_TIMEOUT_MS } from './connection.js';
+import { IDLE_TIMEOUT_MS } from './client.js';
+import type { Connection } from './connection.js';
 import { failureBehind, S3Failure } from './errors.js';
 
 /** Hands over a response's body piece by piece, and fails if it stalls. */

@@ -2,11 +2,13 @@ import { createHash, randomUUID } from 'node:crypto';
 import { JoinError } from '../../errors.js';
 import { ignore, oneAtATime, throwIfAborted } from '../tasks.js';
 import { bucketAndKey } from '../volumes/paths.js';
-import { type Connection, withMd5 } from './connection.js';
+import { bodyHashFor, withDigest } from './body.js';
+import type { Connection } from './connection.js';
 import { failureBehind } from './errors.js';
 import { MOST_PARTS, type Part, type PartPool, partBytes } from './parts.js';
 
 const MOST_PARTS_IN_FLIGHT = 4;
+const MAX_RESTARTS = 3;
 /** Object metadata by which an upload recognises its own result. */
 const MARK = 'saltjoin-upload';
 
@@ -18,6 +20,9 @@ export class Upload {
   private readonly inTurn = oneAtATime();
   private readonly sending = new Set<Promise<void>>();
   private readonly etags: (string | undefined)[] = [];
+  /** Weak, so as not to keep a buffer that the pool has let go. */
+  private readonly numbers = new WeakMap<Part, number>();
+  private restarts = 0;
   private id: Promise<string | undefined> | undefined;
   private filling: Part | undefined;
   private failure: unknown;
@@ -67,12 +72,16 @@ export class Upload {
         client.send(new sdk.CompleteMultipartUploadCommand(request)),
       );
     } catch (error) {
-      const status = failureBehind(error)?.status;
-      // The store has no conditional writes, so the caller's earlier look must do.
-      if (status === 501 && !mayReplace) return this.complete(true);
+      const { status, code } = failureBehind(error) ?? {};
+      const occupant = await this.head();
       // When the answer to one attempt is lost, the next finds no upload.
-      if (!(await this.hasArrived())) {
-        if (status === 412) return false;
+      if (occupant?.Metadata?.[MARK] !== this.mark) {
+        const lacksConditions = !mayReplace && (status === 501 || code === 'NotImplemented');
+        const isSpoilt = status === 409 || code === 'ConditionalRequestConflict';
+        if (status === 412 || (occupant && !mayReplace && (lacksConditions || isSpoilt))) return false;
+        // Without conditional writes, the look just taken must do.
+        if (lacksConditions) return this.complete(true);
+        if (isSpoilt && (await this.restart())) return this.complete(mayReplace);
         throw error;
       }
     }
@@ -90,13 +99,29 @@ export class Upload {
     this.cancel();
     return this.inTurn(async () => {
       await Promise.all([...this.sending, this.filling?.free()]);
-      const UploadId = await this.id?.catch(ignore);
-      this.filling = this.id = undefined;
-      if (!UploadId) return;
-      await this.connection.send({ verb: 'abort the upload of', path: this.path }, ({ sdk, client }) =>
-        client.send(new sdk.AbortMultipartUploadCommand({ ...bucketAndKey(this.path), UploadId })),
-      );
+      this.filling = undefined;
+      await this.dropParts();
     }).catch(ignore);
+  }
+
+  private async dropParts(): Promise<void> {
+    const UploadId = await this.id?.catch(ignore);
+    this.id = undefined;
+    if (!UploadId) return;
+    await this.connection.send({ verb: 'abort the upload of', path: this.path }, ({ sdk, client }) =>
+      client.send(new sdk.AbortMultipartUploadCommand({ ...bucketAndKey(this.path), UploadId })),
+    );
+  }
+
+  /** Sends every part again in a new upload, which S3 demands after a conflict. False if they are gone. */
+  private async restart(): Promise<boolean> {
+    if (++this.restarts > MAX_RESTARTS) return false;
+    const parts = this.pool.reclaim(this.etags.length, (part) => this.numbers.has(part));
+    if (!parts) return false;
+    await this.dropParts().catch(ignore);
+    for (const part of parts) this.send(part);
+    await this.close();
+    return true;
   }
 
   private throwIfStopped(): void {
@@ -108,15 +133,23 @@ export class Upload {
     while (this.sending.size >= MOST_PARTS_IN_FLIGHT) await Promise.race(this.sending);
     this.throwIfStopped();
     if (this.etags.length === MOST_PARTS) {
-      throw new JoinError('IO_ERROR', `${this.path} is too large for one S3 object. Write to a folder instead.`);
+      throw new JoinError(
+        'IO_ERROR',
+        `${this.path} is too large for 10,000 parts. Write to a folder instead, or set a larger \`s3.partSize\`.`,
+      );
     }
-    this.filling ??= await this.pool.take(partBytes(this.etags.length + 1));
+    if (!this.filling) {
+      const capacity = (await this.connection.fixedPartBytes(this.path)) ?? partBytes(this.etags.length + 1);
+      this.filling = await this.pool.take(capacity, bodyHashFor(bucketAndKey(this.path).Bucket));
+    }
     return this.filling;
   }
 
   private send(part: Part): void {
     this.filling = undefined;
-    const request = this.uploadPart(part, this.etags.push(undefined)).catch((error) => {
+    const number = this.numbers.get(part) ?? this.etags.push(undefined);
+    this.numbers.set(part, number);
+    const request = this.uploadPart(part, number).catch((error) => {
       this.failure ??= error;
       this.cancel();
     });
@@ -133,19 +166,18 @@ export class Upload {
       return (await client.send(request)).UploadId;
     });
     const fields = { ...bucketAndKey(path), UploadId: await this.id, PartNumber, ContentLength: part.size };
-    const { ETag } = await this.connection.send(where, ({ sdk, client }) => {
-      const request = withMd5(new sdk.UploadPartCommand({ ...fields, Body: part.body() }), part.md5());
-      return client.send(request, { abortSignal: stop.signal });
+    const { ETag } = await this.connection.send(where, (link) => {
+      const request = new link.sdk.UploadPartCommand({ ...fields, Body: part.body() });
+      return link.client.send(withDigest(link, request, part.digest()), { abortSignal: stop.signal });
     });
     this.etags[PartNumber - 1] = ETag;
   }
 
-  private async hasArrived(): Promise<boolean> {
-    const head = await this.connection
+  private head() {
+    return this.connection
       .send({ verb: 'read', path: this.path }, ({ sdk, client }) =>
         client.send(new sdk.HeadObjectCommand(bucketAndKey(this.path))),
       )
       .catch(ignore);
-    return head?.Metadata?.[MARK] === this.mark;
   }
 }
