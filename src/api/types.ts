@@ -116,6 +116,8 @@ export interface WriteOptions {
   compression?: Compression;
   /** In CSV and TSV, neutralises text that a spreadsheet would run as a formula. */
   escapeFormulas?: boolean;
+  /** `false` skips syncing a local output, which a power cut may then damage. */
+  sync?: boolean;
 }
 
 /** What Arrow itself gives a table whose columns are not known at compile time. */
@@ -148,6 +150,8 @@ export interface BucketOptions<Name extends string = string> extends Omit<RunOpt
   buckets: number;
   overwrite?: boolean;
   compression?: Compression;
+  /** As for `writeTo`. */
+  sync?: boolean;
 }
 
 export interface BucketReport {

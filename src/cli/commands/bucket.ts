@@ -11,6 +11,7 @@ const BUCKET_FLAGS: Flags<Omit<BucketOptions, keyof RunOptions>> = {
   buckets: { ...integer('how many buckets'), isRequired: true },
   overwrite: WRITE_FLAGS.overwrite,
   compression: WRITE_FLAGS.compression,
+  sync: WRITE_FLAGS.sync,
 };
 
 const EXAMPLES = `
