@@ -20,6 +20,7 @@ pub enum Code {
     IoError,
     ResultTooLarge,
     SchemaMismatch,
+    UnknownColumn,
     UnsupportedType,
     /// A value does not fit the type that must hold it.
     ValueOutOfRange,

@@ -6,6 +6,7 @@
 
 mod allocator;
 mod arrow;
+mod expression;
 mod host;
 mod job;
 mod mailbox;
@@ -13,4 +14,5 @@ mod operation;
 mod sinks;
 mod teardown;
 
+pub use expression::parse_filter;
 pub use job::Job;

@@ -1,0 +1,20 @@
+//! Parses filters, so that a mistake in one is reported before anything is read.
+
+use arrow_schema::Schema;
+use napi_derive::napi;
+use saltjoin_core::{Error, columns::Chunk, runtime::catch_panic};
+use saltjoin_expr::{Literal, may_hold, parse};
+use serde_json::json;
+
+/// Takes the bound values as JSON, and returns the tree as JSON.
+#[napi]
+pub fn parse_filter(text: String, values: String) -> napi::Result<String> {
+    let tree = catch_panic(|| {
+        let values: Vec<Literal> = serde_json::from_str(&values).map_err(Error::internal)?;
+        let expr = parse(&text, &values)?;
+        // Finds what is wrong whatever the columns are, such as a qualifier.
+        may_hold(&expr, &Schema::empty(), &Chunk { columns: Vec::new(), rows: 0 })?;
+        serde_json::to_string(&expr).map_err(Error::internal)
+    });
+    tree.map_err(|error| napi::Error::from_reason(json!(error).to_string()))
+}
