@@ -1,0 +1,4 @@
+mod errors;
+mod pruning;
+mod rows;
+mod support;
