@@ -1,6 +1,7 @@
 export { diagnoseSkew } from './api/diagnose-skew.js';
 export type { JoinOf } from './api/inference.js';
 export { join } from './api/join.js';
+export { type Sql, type SqlValue, sql } from './api/sql.js';
 export type {
   BucketOptions,
   BucketReport,

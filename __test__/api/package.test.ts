@@ -21,7 +21,7 @@ test('loads with require, and works with the CommonJS copy of apache-arrow', asy
       console.log(JSON.stringify([Object.keys(saltjoin).sort(), error instanceof saltjoin.JoinError && error.code, rows]));
     });`;
   expect(await outputOf(script)).toEqual([
-    ['JoinError', 'diagnoseSkew', 'join', 'toHtml', 'writeBuckets'],
+    ['JoinError', 'diagnoseSkew', 'join', 'sql', 'toHtml', 'writeBuckets'],
     'FILE_NOT_FOUND',
     [{ k: 'a', v: 1, v_right: 1 }],
   ]);

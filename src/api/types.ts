@@ -5,6 +5,7 @@ import type { Progress } from '../engines/engine.js';
 import type { Compression, CsvOptions, Format, How } from '../native/contract.js';
 import type { Plan, Report, Strategy } from '../plan/types.js';
 import type { S3Option } from '../storage/index.js';
+import type { Sql } from './sql.js';
 
 export type { Progress };
 
@@ -19,6 +20,8 @@ export interface FileSource {
   csv?: CsvOptions;
   /** The only columns to use. */
   columns?: readonly string[];
+  /** Only the rows for which this SQL condition is true. It may name any column. */
+  where?: string | Sql;
 }
 
 /** A table in the catalog of the `engine`'s cluster. */
@@ -27,6 +30,8 @@ export interface TableSource {
   table: string;
   /** The only columns to use. */
   columns?: readonly string[];
+  /** Only the rows for which this SQL condition is true. It may name any column. */
+  where?: string | Sql;
 }
 
 declare const opaque: unique symbol;

@@ -1,5 +1,5 @@
 /** The library's options as flags. Each table is keyed by an options type, so a new option cannot be forgotten. */
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { DiagnoseOptions, FileSource, JoinOptions, RunOptions, WriteOptions } from '../api/types.js';
 import type { CsvOptions } from '../native/contract.js';
 import { flagNameOf } from '../report/flag-name.js';
@@ -29,6 +29,12 @@ export type Flags<Options> = Record<keyof Options, Flag>;
 export const columns = (help: string): Flag => ({ value: 'columns', help, parse: parseList });
 export const integer = (help: string): Flag => ({ value: 'n', help, parse: parseInteger });
 const size = (help: string): Flag => ({ value: 'size', help, parse: parseSize });
+
+/** Keeping only the last condition would let through rows that the first was meant to stop. */
+function onlyOnce(text: string, earlier: unknown): string {
+  if (earlier !== undefined) throw new InvalidArgumentError('Give it once, and join the conditions with AND.');
+  return text;
+}
 
 export const RESULT_FLAGS = {
   on: columns('key columns that both sides have'),
@@ -91,6 +97,7 @@ export const WRITE_FLAGS: Flags<Omit<WriteOptions, 'format'>> = {
 export const SOURCE_FLAGS: Flags<Omit<FileSource, 'path' | 'csv'>> = {
   format: { value: 'format', help: 'parquet, arrow, csv, tsv or ndjson (default: from the name)' },
   columns: columns('the only columns to use'),
+  where: { value: 'sql', help: `only the rows that pass, such as "year >= 2024 AND state = 'CA'"`, parse: onlyOnce },
 };
 
 export const CSV_FLAGS: Flags<CsvOptions> = {

@@ -2,6 +2,7 @@
 import type { Writable } from 'node:stream';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import type { Compression, CsvOptions, Format, Phase, Written } from '../native/contract.js';
+import type { Expr } from '../native/expression.js';
 import type { Census, Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
 import type { Shape } from '../plan/layout.js';
 import type { Key, Strategy } from '../plan/types.js';
@@ -13,6 +14,7 @@ export interface FileInput {
   format?: Format;
   csv?: CsvOptions;
   columns?: readonly string[];
+  where?: Expr;
 }
 
 export interface TableInput {
@@ -20,6 +22,7 @@ export interface TableInput {
   /** In a cluster's catalog. */
   name: string;
   columns?: readonly string[];
+  where?: Expr;
 }
 
 export interface BatchInput {

@@ -19,6 +19,8 @@ export interface Addon {
     settings: string,
     bell: () => void,
   ) => RawJob;
+  /** Takes `Literal[]` and returns an `Expr`. It fails as a job's methods do. */
+  parseFilter(text: string, values: string): string;
 }
 
 /** A method that fails throws an error whose message is a `Failure` in JSON. */

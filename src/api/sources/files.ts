@@ -14,6 +14,7 @@ import {
   wholeNumber,
 } from '../options/rules.js';
 import { format } from '../options/run.js';
+import { filter } from '../sql.js';
 
 const csv = fields(
   {
@@ -28,13 +29,13 @@ const csv = fields(
   'csv.',
 );
 
-const checkFileSource = fields({ path: oneOrMore(path, 'a path'), format, csv, columns: columnNames });
+const checkFileSource = fields({ path: oneOrMore(path, 'a path'), format, csv, columns: columnNames, where: filter });
 
-const checkTableSource = fields({ table: nonEmptyText, columns: columnNames });
+const checkTableSource = fields({ table: nonEmptyText, columns: columnNames, where: filter });
 
 export function tableInputOf(source: object): TableInput {
-  const { table, columns } = checkTableSource(source, 'source');
-  return { kind: 'table', name: required(table, 'table', 'it names the table'), columns };
+  const { table, ...rest } = checkTableSource(source, 'source');
+  return { kind: 'table', name: required(table, 'table', 'it names the table'), ...rest };
 }
 
 export function fileInputOf(source: object): FileInput {

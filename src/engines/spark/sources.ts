@@ -32,6 +32,9 @@ export async function openSource(cluster: Cluster, input: Input): Promise<OpenSo
       "On Spark, a source is Parquet that the cluster can reach, or { table }. Write this process's rows there first.",
     );
   }
+  if (input.where) {
+    throw new JoinError('INVALID_OPTION', 'The Spark engine does not take `where`. Filter in a view, and join that.');
+  }
   const isTable = input.kind === 'table';
   const { relation, scopes } = isTable
     ? { relation: tableIdentifier(tableNameParts(input.name)), scopes: [] }
