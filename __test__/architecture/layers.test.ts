@@ -47,6 +47,6 @@ test('imports point down', () => {
 test('the planner imports nothing that could do I/O', () => {
   const imports = FILES.filter((file) => partOf(file) === 'plan').flatMap(importsOf);
   const outside = imports.map(({ path, name }) => name ?? path).filter((path) => partOf(path) !== 'plan');
-  const pure = ['errors.js', 'fastest-levenshtein', join('native', 'contract.js')];
+  const pure = ['errors.js', join('native', 'contract.js')];
   expect(outside.filter((path) => !pure.includes(path))).toEqual([]);
 });

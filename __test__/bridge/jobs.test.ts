@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { makeTable, Table } from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
-import { batchesToObjects } from '../../src/arrow/index.js';
 import { JoinError } from '../../src/errors.js';
 import { BUILD_RIGHT, bind, bindTables, keyTable, open, range, valuesByKey, withJob } from './support.js';
 
@@ -168,8 +167,8 @@ test('counts come with the values of their keys', () =>
       ),
     );
     const join = bind(job, left, await open(job, keyTable([7, 9, 9])));
-    const listed = ({ counts, values }) =>
-      batchesToObjects([values]).map(({ key }, row) => [key, counts[row].leftRows, counts[row].rightRows]);
+    const listed = ({ counts, valuesAt }) =>
+      counts.map(({ leftRows, rightRows }, row) => [...valuesAt(row), leftRows, rightRows]);
     const { leftRepeat, rightRepeat } = await job.audit(join);
     expect([listed(leftRepeat), listed(rightRepeat)]).toEqual([[[7, 3, 1]], [[9, 1, 2]]]);
     const { frequent } = await job.profile(join, { kind: 'known', keys: keyTable([9, 7]).batches[0] }, 1);
@@ -223,7 +222,7 @@ describe('remote files', () => {
     return withJob(
       async (job) => {
         const files = [...(await write(job, 'a')).files, ...(await write(job, 'b')).files];
-        expect((await job.openFiles(fileSet({ files }))).schema.names).toEqual(['key', 'value']);
+        expect((await job.openFiles(fileSet({ files }))).fields.map(({ name }) => name)).toEqual(['key', 'value']);
       },
       { remote },
     );

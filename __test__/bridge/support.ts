@@ -21,7 +21,7 @@ export async function withJob(work, settings = {}) {
 
 /** Joins on each side's first column. The result has the left's columns, then the right's others. */
 export function bind(job, left, right, how = 'left') {
-  const columns = (from, { schema }) => schema.fields.map(({ name }, column) => ({ name, from, column }));
+  const columns = (from, { fields }) => fields.map(({ name }, column) => ({ name, from, column }));
   const output = [...columns('left', left), ...columns('right', right).slice(1)];
   return job.bind(left, right, { how, leftOn: [0], rightOn: [0], skewOn: [0], nullsEqual: false, output });
 }
@@ -36,7 +36,7 @@ export function joinTables(left, right, { plan = BUILD_RIGHT, how = 'left', sett
   return withJob(async (job) => {
     const join = await bindTables(job, left, right, how);
     const { batches, outcome } = await job.collect(join, plan, Number.POSITIVE_INFINITY);
-    return { table: new Table(join.schema, batches), outcome };
+    return { table: new Table(await job.schemaOf(join), batches), outcome };
   }, settings);
 }
 

@@ -14,7 +14,8 @@ import {
   vectorFromArray,
 } from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
-import { batchesToObjects, isRecordBatch, isTable } from '../../src/arrow/index.js';
+import { isRecordBatch, isTable } from '../../src/arrow/guards.js';
+import { batchesToObjects } from '../../src/arrow/index.js';
 import { decodeSchema } from '../../src/arrow/schema.js';
 import { join } from '../../src/index.js';
 import { COLUMNS, everyType, ROWS, SHOWN_ROW } from './every-type.js';

@@ -1,5 +1,6 @@
 /** `join()`: opens the sources, measures them, plans, and has an engine carry the plan out. */
-import { type RecordBatch, Table } from 'apache-arrow';
+import type { RecordBatch, Table } from 'apache-arrow';
+import { loadArrow } from '../arrow/load.js';
 import type { Destination, Execution, Input, OpenJoin } from '../engines/engine.js';
 import type { How, WrittenFile } from '../native/contract.js';
 import { reportOf } from '../plan/report.js';
@@ -70,7 +71,7 @@ class LazyJoin implements Join {
   toTable(): Promise<Table> {
     return Run.perform(this.#settings.run, async (run) => {
       const { schema, batches } = await this.#collect(run, 'table');
-      return new Table(schema, batches);
+      return (await loadArrow()).tableOf(schema, batches);
     });
   }
 
@@ -119,7 +120,8 @@ class LazyJoin implements Join {
     const reader = new StreamReader(batches, owner, () => run.abort('The outer join has stopped.'));
     outer.defer(() => reader.close());
     const input = inputOf(await reader.readHead(), reader, purpose);
-    return { ...input, schema: open.schema, isComplete: input.isComplete && !open.isPartial, listings: open.listings };
+    const schema = await open.schema();
+    return { ...input, schema, isComplete: input.isComplete && !open.isPartial, listings: open.listings };
   }
 
   async #open(run: Run, purpose: Purpose): Promise<OpenJoin> {
@@ -137,7 +139,7 @@ class LazyJoin implements Join {
     await refuseIfTooLarge(open, planned.plan, form, resultLimit);
     const execution = await open.collect(planned, resultLimit);
     this.#record(run, planned, execution);
-    return { schema: open.schema, batches: execution.batches };
+    return { schema: await open.schema(), batches: execution.batches };
   }
 
   async *#stream(

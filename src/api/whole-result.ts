@@ -1,7 +1,8 @@
 /** Keeps `toTable` and `toRows` from running out of memory, which Node cannot recover from. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RecordBatch } from 'apache-arrow';
-import { batchesToObjects, checkPlainValues } from '../arrow/index.js';
+import { checkPlainValues } from '../arrow/extensions.js';
+import { loadArrow } from '../arrow/load.js';
 import type { OpenJoin } from '../engines/engine.js';
 import { JoinError } from '../errors.js';
 import type { Plan, Size } from '../plan/types.js';
@@ -38,7 +39,8 @@ export async function refuseIfTooLarge(join: OpenJoin, plan: Plan, form: Form, l
 
 /** Converts in steps, so that timers and an abort get their turn, and stops before the heap is full. */
 export async function toObjects(batches: RecordBatch[], signal: AbortSignal): Promise<Record<string, unknown>[]> {
-  checkPlainValues(batches[0]?.schema.fields ?? []);
+  const { batchesToObjects, encodeField } = await loadArrow();
+  checkPlainValues(batches[0]?.schema.fields.map((field) => encodeField(field)) ?? []);
   const rows = batches.reduce((sum, batch) => sum + batch.numRows, 0);
   const bytes = batches.reduce((sum, batch) => sum + batch.data.byteLength, 0);
   if (rows <= ROWS_PER_TURN && bytes <= SMALL_BYTES) return batchesToObjects(batches);

@@ -2,9 +2,10 @@
 import { type Data, type DataType, type Field, type RecordBatch, type Schema, Type, UnionMode } from 'apache-arrow';
 import { JoinError } from '../errors.js';
 import { Borrowed, isLost } from './borrow.js';
-import { formatOf } from './formats.js';
+import { checkColumnNames, type FieldJson } from './fields.js';
+import { formatOf, MOST_NESTING } from './formats.js';
 import { mayHaveNulls } from './guards.js';
-import { checkColumnNames, childFields, encodeField, type FieldJson } from './schema.js';
+import { checkedFormatOf, childFields, encodeField } from './schema.js';
 
 export interface Descriptor {
   words: Float64Array;
@@ -17,7 +18,7 @@ type BufferName = 'values' | 'valueOffsets' | 'typeIds';
 interface Shape {
   column: string;
   type: DataType;
-  format: string | undefined;
+  format: string;
   buffers: BufferName[];
   /** For a dictionary, its values. */
   children: Shape[];
@@ -47,8 +48,8 @@ export class Describer {
 
   constructor(schema: Schema) {
     checkColumnNames(schema.fields);
-    this.fields = schema.fields.map((field) => encodeField(field));
     this.#shapes = schema.fields.map((field) => shapeOf(field.type, field.name));
+    this.fields = schema.fields.map((field) => encodeField(field));
     this.#schema = schema;
   }
 
@@ -64,13 +65,17 @@ export class Describer {
   }
 }
 
-function shapeOf(type: DataType, column: string): Shape {
-  const children = childFields(type).map((child) => shapeOf(child.type, column));
-  return { column, type, format: formatOf(type), buffers: buffersOf(type), children };
+function shapeOf(type: DataType, column: string, depth = 0): Shape {
+  if (depth > MOST_NESTING) {
+    throw new JoinError('UNSUPPORTED_TYPE', `Column "${column}" nests more than ${MOST_NESTING} deep. Flatten it.`);
+  }
+  const format = checkedFormatOf(type, column);
+  const children = childFields(type).map((child) => shapeOf(child.type, column, depth + 1));
+  return { column, type, format, buffers: buffersOf(type), children };
 }
 
 /** In the C Data interface's order, without validity. */
-export function buffersOf(type: DataType): BufferName[] {
+function buffersOf(type: DataType): BufferName[] {
   switch (type.typeId) {
     case Type.Null:
     case Type.Struct:

@@ -1,7 +1,6 @@
 /** Arrow's extension types as plain values. `crates/core/src/columns/meaning.rs` sorts them alike. */
-import { DataType, type Field } from 'apache-arrow';
 import { JoinError } from '../errors.js';
-import { childFields } from './schema.js';
+import { type FieldJson, kindOf, metadataOf, valuesOf } from './fields.js';
 
 const NAME = 'ARROW:extension:name';
 const PARAMETERS = 'ARROW:extension:metadata';
@@ -9,11 +8,10 @@ const PARAMETERS = 'ARROW:extension:metadata';
 const ENCODED = ['arrow.parquet.variant', 'parquet.variant', 'arrow.opaque', 'pandas.period'];
 
 /** What turns a stored value of `field` into the one that it stands for, if those differ. */
-export function decoderOf({ type, metadata }: Field): ((stored: never) => unknown) | undefined {
-  const stored = DataType.isDictionary(type) ? type.dictionary : type;
-  const name = metadata?.get(NAME);
-  if (name === 'arrow.bool8' && DataType.isInt(stored)) return (flag: number) => flag !== 0;
-  return name === 'arrow.uuid' && DataType.isFixedSizeBinary(stored) && stored.byteWidth === 16 ? uuidText : undefined;
+export function decoderOf(field: FieldJson): ((stored: never) => unknown) | undefined {
+  const name = metadataOf(field, NAME);
+  if (name === 'arrow.bool8' && kindOf(field) === 'int') return (flag: number) => flag !== 0;
+  return name === 'arrow.uuid' && valuesOf(field).format === 'w:16' ? uuidText : undefined;
 }
 
 function uuidText(bytes: Uint8Array): string {
@@ -22,7 +20,7 @@ function uuidText(bytes: Uint8Array): string {
 }
 
 /** Throws for a column that has no plain value. */
-export function checkPlainValues(columns: readonly Field[]): void {
+export function checkPlainValues(columns: readonly FieldJson[]): void {
   for (const column of columns) {
     const name = encodedTypeIn(column);
     if (name === undefined) continue;
@@ -34,10 +32,10 @@ export function checkPlainValues(columns: readonly Field[]): void {
   }
 }
 
-function encodedTypeIn({ type, metadata }: Field): string | undefined {
-  const name = metadata?.get(NAME) ?? '';
+function encodedTypeIn(field: FieldJson): string | undefined {
+  const name = metadataOf(field, NAME) ?? '';
   const isMatrix =
-    name === 'arrow.fixed_shape_tensor' && !/"shape"\s*:\s*\[\s*\d+\s*\]/.test(metadata.get(PARAMETERS) ?? '');
+    name === 'arrow.fixed_shape_tensor' && !/"shape"\s*:\s*\[\s*\d+\s*\]/.test(metadataOf(field, PARAMETERS) ?? '');
   if (isMatrix || ENCODED.includes(name)) return name;
-  return childFields(type).map(encodedTypeIn).find(Boolean);
+  return field.children.map(encodedTypeIn).find(Boolean);
 }

@@ -1,5 +1,6 @@
 /** Structural checks: two copies of apache-arrow fail each other's `instanceof`. */
-import type { Data, RecordBatch, Table } from 'apache-arrow';
+import type { RecordBatch, Table } from 'apache-arrow';
+import type { Column } from './exported.js';
 
 function hasSchema(value: unknown): value is { schema: object; batches?: unknown; data?: { children?: unknown } } {
   if (typeof value !== 'object' || value === null) return false;
@@ -15,7 +16,7 @@ export function isRecordBatch(value: unknown): value is RecordBatch {
   return hasSchema(value) && Array.isArray(value.data?.children);
 }
 
-/** Whether the validity bitmap counts. Asking `nullCount` would count the bits of a slice, on the event loop. */
-export function mayHaveNulls(data: Data): boolean {
-  return (data as unknown as { _nullCount?: number })._nullCount !== 0;
+/** Whether the validity bitmap counts. A `Data`'s `nullCount` would count the bits of a slice, on the event loop. */
+export function mayHaveNulls(column: Column): boolean {
+  return ('_nullCount' in column ? column._nullCount : column.nullCount) !== 0;
 }

@@ -1,5 +1,7 @@
-export { checkPlainValues } from './extensions.js';
+/** All that needs Arrow JS; see `load.ts`. */
+export { Assembler, tableOf } from './assemble.js';
+export { batchesToObjects } from './batches-to-objects.js';
+export { Describer } from './describe.js';
 export { objectsToBatches } from './from-objects.js';
-export { isRecordBatch, isTable } from './guards.js';
 export type { PlainInterval, PlainValue } from './plain-value.js';
-export { batchesToObjects } from './to-objects.js';
+export { decodeSchema, encodeField, nullSchema } from './schema.js';

@@ -1,4 +1,4 @@
-/** Exact JavaScript forms of Arrow's decimals and instants. */
+/** Exact JavaScript forms of Arrow's decimals and instants, and of half floats. */
 
 /** `words` is a little-endian two's complement integer. */
 export function decimalText(words: Uint32Array, scale: number): string {
@@ -9,6 +9,12 @@ export function decimalText(words: Uint32Array, scale: number): string {
   if (scale <= 0) return String(unscaled * 10n ** BigInt(-scale));
   const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
   return `${unscaled < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}
+
+export function halfFloat(bits: number): number {
+  const [sign, exponent, fraction] = [bits >>> 15 ? -1 : 1, (bits >>> 10) & 31, (bits & 1023) / 1024];
+  if (exponent === 31) return fraction ? Number.NaN : sign * Number.POSITIVE_INFINITY;
+  return sign * (exponent === 0 ? fraction * 2 ** -14 : (1 + fraction) * 2 ** (exponent - 15));
 }
 
 /** The furthest from 1970 that a `Date` reaches. */

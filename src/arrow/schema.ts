@@ -15,28 +15,8 @@ import {
   Type,
 } from 'apache-arrow';
 import { JoinError } from '../errors.js';
-import { formatOf, laterType, leafType, MOST_NESTING } from './formats.js';
-
-/** Mirrors `FieldJson` in `crates/node/src/arrow/schema.rs`. */
-export interface FieldJson {
-  name: string;
-  format: string;
-  isDictionary: boolean;
-  isSorted: boolean;
-  nullable: boolean;
-  metadata: [string, string][];
-  children: FieldJson[];
-}
-
-export function checkColumnNames(fields: readonly { name: string }[]): void {
-  const seen = new Set<string>();
-  for (const { name } of fields) {
-    if (seen.has(name)) {
-      throw new JoinError('COLUMN_COLLISION', `Two columns of one source are named "${name}". Rename or drop one.`);
-    }
-    seen.add(name);
-  }
-}
+import type { FieldJson } from './fields.js';
+import { formatOf, laterType, leafType } from './formats.js';
 
 /** A dictionary's one child stands for its values. */
 export function childFields(type: DataType): Field[] {
@@ -45,15 +25,7 @@ export function childFields(type: DataType): Field[] {
     : (type.children ?? []);
 }
 
-/**
- * Arrow JS lets any field hold nulls, whatever it declares, while Rust relies on the declaration.
- * So every field that can be is nullable here, and `decodeSchema` restores what was declared.
- */
-export function encodeField(field: Field, column = field.name, depth = 0): FieldJson {
-  const { type } = field;
-  if (depth > MOST_NESTING) {
-    throw new JoinError('UNSUPPORTED_TYPE', `Column "${column}" nests more than ${MOST_NESTING} deep. Flatten it.`);
-  }
+export function checkedFormatOf(type: DataType, column: string): string {
   const format = formatOf(type);
   if (format === undefined) {
     throw new JoinError(
@@ -61,7 +33,17 @@ export function encodeField(field: Field, column = field.name, depth = 0): Field
       `Column "${column}" has the type ${type}, which is not valid in the installed apache-arrow.`,
     );
   }
-  const children = childFields(type).map((child) => encodeField(child, column, depth + 1));
+  return format;
+}
+
+/**
+ * Arrow JS lets any field hold nulls, whatever it declares, while Rust relies on the declaration.
+ * So every field that can be is nullable here, and `decodeSchema` restores what was declared.
+ */
+export function encodeField(field: Field, column = field.name): FieldJson {
+  const { type } = field;
+  const format = checkedFormatOf(type, column);
+  const children = childFields(type).map((child) => encodeField(child, column));
   if (type.typeId === Type.Map) {
     const [entries] = children;
     const [key, ...values] = entries?.format === '+s' ? entries.children : [];
@@ -81,6 +63,11 @@ export function encodeField(field: Field, column = field.name, depth = 0): Field
   };
 }
 
+/** Columns that have names but no types. */
+export function nullSchema(names: readonly string[]): Schema {
+  return new Schema(names.map((name) => new Field(name, new Null(), true)));
+}
+
 export interface DecodedSchema {
   schema: Schema;
   /** Set when Arrow JS cannot hold some column, which `schema` then shows as Null. */
@@ -88,7 +75,7 @@ export interface DecodedSchema {
 }
 
 /** `origins[i]` is the caller's field that column `i` is a copy of, if any. */
-export function decodeSchema(fields: FieldJson[], origins: (Field | undefined)[] = []): DecodedSchema {
+export function decodeSchema(fields: readonly FieldJson[], origins: (Field | undefined)[] = []): DecodedSchema {
   let refusal: string | undefined;
   const decoded = fields.map((json, index) => {
     const lacking = lackingType(json);

@@ -1,50 +1,38 @@
+/** Reads columns as plain values, which are as `PlainValue` describes. It needs no Arrow JS. */
 import { isAscii } from 'node:buffer';
-import {
-  type Data,
-  type Date_,
-  DateUnit,
-  type Decimal,
-  type Field,
-  type Float,
-  type Interval,
-  IntervalUnit,
-  Precision,
-  type RecordBatch,
-  type Timestamp,
-  Type,
-  type Union,
-  util,
-  type Vector,
-} from 'apache-arrow';
+import type { Chunks, Column } from './exported.js';
 import { decoderOf } from './extensions.js';
+import {
+  decimalOf,
+  digitsOf,
+  type FieldJson,
+  hasViews,
+  kindOf,
+  parametersOf,
+  type ValueArray,
+  valuesOf,
+} from './fields.js';
 import { mayHaveNulls } from './guards.js';
 import type { PlainInterval } from './plain-value.js';
-import { decimalText, instant } from './scalars.js';
+import { decimalText, halfFloat, instant } from './scalars.js';
 
 type Row = Record<string, unknown>;
 type Read<Value = unknown> = (index: number) => Value;
 /** Batches that share a dictionary also share its decoded values. */
-type Dictionaries = Map<Vector, Read>;
+export type Dictionaries = Map<Chunks, Read>;
 
 /** The most text to decode in one call, to be cut into values afterwards. */
 const MOST_JOINED_TEXT = 16 << 20;
 const VIEW_BYTES = 16;
 const MOST_INLINE_BYTES = 12;
 
-/** Converts every row to a plain object, whose values are as `PlainValue` describes. */
-export function batchesToObjects(batches: readonly RecordBatch[]): Row[] {
-  const rows: Row[] = [];
-  const dictionaries: Dictionaries = new Map();
-  for (const batch of batches) {
-    const read = structReader(batch.schema.fields, batch.data, dictionaries);
-    for (let index = 0, count = batch.numRows; index < count; index++) rows.push(read(index));
-  }
-  return rows;
-}
-
-function structReader(fields: Field[], data: Data, dictionaries: Dictionaries): Read<Row> {
+export function rowReader(
+  fields: readonly FieldJson[],
+  columns: readonly Column[],
+  dictionaries: Dictionaries,
+): Read<Row> {
   const names = fields.map(({ name }) => name);
-  const readers = childReaders(data, dictionaries, fields);
+  const readers = columnReaders(fields, columns, dictionaries);
   // Copies of one template share a shape, and a property named `__proto__` is already their own.
   const template = Object.fromEntries(names.map((name) => [name, null]));
   return (index) => {
@@ -54,9 +42,14 @@ function structReader(fields: Field[], data: Data, dictionaries: Dictionaries): 
   };
 }
 
-function childReaders(data: Data, dictionaries: Dictionaries, fields: Field[] = data.type.children): Read[] {
-  return data.children.map((child, place) => {
-    const [read, decode] = [reader(child, dictionaries), decoderOf(fields[place] as Field)];
+export function columnReaders(
+  fields: readonly FieldJson[],
+  columns: readonly Column[],
+  dictionaries: Dictionaries,
+): Read[] {
+  return columns.map((column, place) => {
+    const field = fields[place] as FieldJson;
+    const [read, decode] = [reader(field, column, dictionaries), decoderOf(field)];
     if (!decode) return read;
     return (index) => {
       const stored = read(index);
@@ -67,70 +60,72 @@ function childReaders(data: Data, dictionaries: Dictionaries, fields: Field[] = 
 
 const bitAt = (bitmap: Uint8Array, bit: number) => ((bitmap[bit >>> 3] as number) & (1 << (bit & 7))) !== 0;
 
-function reader(data: Data, dictionaries: Dictionaries): Read {
-  const read = valueReader(data, dictionaries);
-  const { nullBitmap, offset } = data;
-  if (!nullBitmap?.length || !mayHaveNulls(data)) return read;
+function reader(field: FieldJson, column: Column, dictionaries: Dictionaries): Read {
+  const read = (field.isDictionary ? codeReader : valueReader)(field, column, dictionaries);
+  const { nullBitmap, offset } = column;
+  if (!nullBitmap?.length || !mayHaveNulls(column)) return read;
   return (index) => (bitAt(nullBitmap, offset + index) ? read(index) : null);
 }
 
-function valueReader(data: Data, dictionaries: Dictionaries): Read {
-  const { type, values, stride, offset } = data;
-  const children = () => childReaders(data, dictionaries);
-  switch (type.typeId) {
-    case Type.Null:
+function codeReader(field: FieldJson, column: Column, dictionaries: Dictionaries): Read {
+  const [codes, dictionary] = [column.values as ValueArray, column.dictionary as Chunks];
+  const read = dictionaries.get(dictionary) ?? dictionaryReader(valuesOf(field), dictionary, dictionaries);
+  dictionaries.set(dictionary, read);
+  return (index) => read(Number(codes[index]));
+}
+
+function valueReader(field: FieldJson, column: Column, dictionaries: Dictionaries): Read {
+  const { format } = field;
+  const { offset } = column;
+  const values = column.values as ValueArray;
+  const children = () => columnReaders(field.children, column.children, dictionaries);
+  switch (kindOf(field)) {
+    case 'null':
       return () => null;
-    case Type.Bool:
-      return (index) => bitAt(values, offset + index);
-    case Type.Float:
-      if ((type as Float).precision !== Precision.HALF) return (index) => values[index];
-      return (index) => util.uint16ToFloat64(values[index]);
-    case Type.Decimal:
-      return (index) => decimalText(values.subarray(index * stride, (index + 1) * stride), (type as Decimal).scale);
-    case Type.Date:
-      if ((type as Date_).unit === DateUnit.MILLISECOND) return (index) => instant(values[index], 1000n);
-      return (index) => instant(BigInt(values[index] * 86_400), 1n);
-    case Type.Timestamp: {
-      const perSecond = 1000n ** BigInt((type as Timestamp).unit);
-      return (index) => instant(values[index], perSecond);
+    case 'bool':
+      return (index) => bitAt(values as Uint8Array, offset + index);
+    case 'float':
+      return format === 'e' ? (index) => halfFloat(values[index] as number) : (index) => values[index];
+    case 'decimal': {
+      const { scale, bitWidth } = decimalOf(field);
+      const words = bitWidth / 32;
+      return (index) => decimalText((values as Uint32Array).subarray(index * words, (index + 1) * words), scale);
     }
-    case Type.Interval:
-      return intervalReader(values, (type as Interval).unit);
-    case Type.Utf8:
-    case Type.LargeUtf8:
-      return textReader(data);
-    case Type.Binary:
-    case Type.LargeBinary:
-    case Type.FixedSizeBinary: {
-      const start = starts(data);
-      return (index) => new Uint8Array(values.subarray(start(index), start(index + 1)));
+    case 'date':
+      if (format === 'tdm') return (index) => instant(values[index] as bigint, 1000n);
+      return (index) => instant(BigInt((values[index] as number) * 86_400), 1n);
+    case 'timestamp': {
+      const perSecond = 10n ** BigInt(digitsOf(field));
+      return (index) => instant(values[index] as bigint, perSecond);
     }
-    case Type.Utf8View:
-      return viewReader(data, (bytes, start, end) => bytes.toString('utf8', start, end));
-    case Type.BinaryView:
-      return viewReader(data, (bytes, start, end) => new Uint8Array(bytes.subarray(start, end)));
-    case Type.List:
-    case Type.LargeList:
-    case Type.FixedSizeList:
-      return listReader(data, children()[0] as Read);
-    case Type.Map: {
-      const [key, value] = childReaders(data.children[0] as Data, dictionaries);
-      const entries = listReader(data, (entry) => [key?.(entry), value?.(entry)] as const);
+    case 'interval':
+      return intervalReader(values as Int32Array, format);
+    case 'text':
+      if (hasViews(field)) return viewReader(column, (bytes, start, end) => bytes.toString('utf8', start, end));
+      return textReader(column, starts(field, column));
+    case 'binary': {
+      if (hasViews(field)) return viewReader(column, (bytes, start, end) => new Uint8Array(bytes.subarray(start, end)));
+      const start = starts(field, column);
+      return (index) => new Uint8Array((values as Uint8Array).subarray(start(index), start(index + 1)));
+    }
+    case 'list':
+      return listReader(starts(field, column), children()[0] as Read);
+    case 'map': {
+      const [key, value] = columnReaders(
+        field.children[0]?.children ?? [],
+        column.children[0]?.children ?? [],
+        dictionaries,
+      );
+      const entries = listReader(starts(field, column), (entry) => [key?.(entry), value?.(entry)] as const);
       return (index) => new Map(entries(index));
     }
-    case Type.Struct:
-      return structReader(type.children, data, dictionaries);
-    case Type.Union: {
-      const readers = children();
-      const { typeIds, valueOffsets } = data;
-      const { typeIdToChildIndex } = type as Union;
-      return (index) => readers[typeIdToChildIndex[typeIds[index]] as number]?.(valueOffsets?.[index] ?? index);
-    }
-    case Type.Dictionary: {
-      const dictionary = data.dictionary as Vector;
-      const read = dictionaries.get(dictionary) ?? dictionaryReader(dictionary, dictionaries);
-      dictionaries.set(dictionary, read);
-      return (index) => read(Number(values[index]));
+    case 'struct':
+      return rowReader(field.children, column.children, dictionaries);
+    case 'union': {
+      const ids = parametersOf(field);
+      const readers = new Map(children().map((read, place) => [ids[place], read]));
+      const { typeIds, valueOffsets } = column;
+      return (index) => readers.get(typeIds?.[index])?.(Number(valueOffsets?.[index] ?? index));
     }
     default:
       return (index) => values[index];
@@ -138,17 +133,18 @@ function valueReader(data: Data, dictionaries: Dictionaries): Read {
 }
 
 /** Where each value starts, and so where the one before it ends. */
-function starts({ valueOffsets, stride }: Data): Read<number> {
-  return valueOffsets ? (index) => Number(valueOffsets[index]) : (index) => index * stride;
+function starts(field: FieldJson, { valueOffsets }: Column): Read<number> {
+  if (valueOffsets) return (index) => Number(valueOffsets[index]);
+  const [size = 0] = parametersOf(field);
+  return (index) => index * size;
 }
 
 const asBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 
 /** Decodes through `Buffer`, because `TextDecoder` drops a leading byte-order mark. */
-function textReader(data: Data): Read<string> {
-  const start = starts(data);
-  const bytes = asBuffer(data.values);
-  const [first, last] = [start(0), start(data.length)];
+function textReader(column: Column, start: Read<number>): Read<string> {
+  const bytes = asBuffer(column.values as Uint8Array);
+  const [first, last] = [start(0), start(column.length)];
   if (last - first <= MOST_JOINED_TEXT && isAscii(bytes.subarray(first, last))) {
     const joined = bytes.toString('latin1', first, last);
     return (index) => joined.slice(start(index) - first, start(index + 1) - first);
@@ -156,9 +152,9 @@ function textReader(data: Data): Read<string> {
   return (index) => bytes.toString('utf8', start(index), start(index + 1));
 }
 
-function viewReader(data: Data, decode: (bytes: Buffer, start: number, end: number) => unknown): Read {
-  const views = asBuffer(data.values);
-  const buffers = data.variadicBuffers.map(asBuffer);
+function viewReader(column: Column, decode: (bytes: Buffer, start: number, end: number) => unknown): Read {
+  const views = asBuffer(column.values as Uint8Array);
+  const buffers = column.variadicBuffers.map(asBuffer);
   return (index) => {
     const view = index * VIEW_BYTES;
     const length = views.readInt32LE(view);
@@ -168,8 +164,7 @@ function viewReader(data: Data, decode: (bytes: Buffer, start: number, end: numb
   };
 }
 
-function listReader<Item>(data: Data, item: Read<Item>): Read<Item[]> {
-  const start = starts(data);
+function listReader<Item>(start: Read<number>, item: Read<Item>): Read<Item[]> {
   return (index) => {
     const items: Item[] = [];
     for (let at = start(index), end = start(index + 1); at < end; at++) items.push(item(at));
@@ -177,10 +172,10 @@ function listReader<Item>(data: Data, item: Read<Item>): Read<Item[]> {
   };
 }
 
-function intervalReader(words: Int32Array, unit: IntervalUnit): Read<PlainInterval> {
+function intervalReader(words: Int32Array, format: string): Read<PlainInterval> {
   const at = (index: number) => words[index] as number;
-  if (unit === IntervalUnit.YEAR_MONTH) return (index) => ({ months: at(index), days: 0, nanoseconds: 0n });
-  if (unit === IntervalUnit.DAY_TIME) {
+  if (format === 'tiM') return (index) => ({ months: at(index), days: 0, nanoseconds: 0n });
+  if (format === 'tiD') {
     return (index) => ({ months: 0, days: at(2 * index), nanoseconds: BigInt(at(2 * index + 1)) * 1_000_000n });
   }
   return (index) => ({
@@ -190,8 +185,8 @@ function intervalReader(words: Int32Array, unit: IntervalUnit): Read<PlainInterv
   });
 }
 
-function dictionaryReader(dictionary: Vector, dictionaries: Dictionaries): Read {
-  const chunks = dictionary.data.map((chunk) => ({ length: chunk.length, read: reader(chunk, dictionaries) }));
+function dictionaryReader(field: FieldJson, dictionary: Chunks, dictionaries: Dictionaries): Read {
+  const chunks = dictionary.data.map((chunk) => ({ length: chunk.length, read: reader(field, chunk, dictionaries) }));
   const decoded: unknown[] = new Array(dictionary.length);
   const decode = (code: number) => {
     let index = code;

@@ -59,7 +59,7 @@ export class Display {
   async answer(result: object, view: View): Promise<void> {
     await this.#savePage(view);
     if (this.#flags.json) await print(`${printableLines(JSON.stringify(result, null, 2))}\n`);
-    else await print(drawView(this.#withFlags(view), screenOf(process.stdout)));
+    else await print(await drawView(this.#withFlags(view), screenOf(process.stdout)));
   }
 
   /** For an account of files that were written. */

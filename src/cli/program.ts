@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { JoinError } from '../errors.js';
 import { printable } from '../report/printable.js';
@@ -9,6 +8,7 @@ import { defineBucket } from './commands/bucket.js';
 import { defineDiagnose } from './commands/diagnose.js';
 import { defineExplain } from './commands/explain.js';
 import { defineJoin } from './commands/join.js';
+import { interruptibly } from './interrupt.js';
 import { nameFlags, rewordUsageError } from './messages.js';
 
 const EXIT = { success: 0, failure: 1, usage: 2 };
@@ -28,8 +28,7 @@ Examples:
   saltjoin join loans/ history.parquet --on cusip,date --how left --out joined/
   saltjoin join --help`;
 
-export function createProgram(signal: AbortSignal): Command {
-  const { version } = createRequire(import.meta.url)('../../package.json');
+export function createProgram(signal: AbortSignal, version = ''): Command {
   const program = new Command('saltjoin')
     .description('Joins files fast and within a memory limit, however skewed the keys are')
     .version(version)
@@ -41,9 +40,17 @@ export function createProgram(signal: AbortSignal): Command {
   return program;
 }
 
+export function main(args: string[], version: string): Promise<void> {
+  // A failed write reaches its own caller. Without a listener, Node would also raise it with a stack trace.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+  process.on('uncaughtException', (error) => process.exit(complainOfFault(error)));
+  return interruptibly(async (signal) => {
+    process.exitCode = await runProgram(createProgram(signal, version), args, signal);
+  });
+}
+
 /** Runs a command line, and returns its exit code. */
-export async function runProgram(args: string[], signal: AbortSignal): Promise<number> {
-  const program = createProgram(signal);
+async function runProgram(program: Command, args: string[], signal: AbortSignal): Promise<number> {
   try {
     await program.parseAsync(args, { from: 'user' });
     return EXIT.success;
@@ -62,7 +69,7 @@ export async function runProgram(args: string[], signal: AbortSignal): Promise<n
   }
 }
 
-export function complainOfFault(error: unknown): number {
+function complainOfFault(error: unknown): number {
   complain(`saltjoin failed unexpectedly; please report this: ${error instanceof Error ? error.message : error}`);
   return EXIT.failure;
 }

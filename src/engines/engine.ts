@@ -101,8 +101,8 @@ export type Writer = (decision: Decision) => Promise<Execution & Pick<Written, '
 
 /** Two sources, opened and matched up. It executes at most once. */
 export interface OpenJoin {
-  /** To be read once the result has given a batch, or has ended. */
-  readonly schema: Schema;
+  /** To be asked once the result has given a batch, or has ended. */
+  schema(): Promise<Schema>;
   /** What a row of the result takes, whatever its values. */
   readonly leastRowBytes: number;
   readonly facts: JoinFacts;

@@ -1,6 +1,6 @@
 /** The addon as it is: `crates/node/src/job.rs`. Plain data crosses as JSON. */
-import type { Exported } from '../arrow/assemble.js';
-import type { FieldJson } from '../arrow/schema.js';
+import type { Exported } from '../arrow/exported.js';
+import type { FieldJson } from '../arrow/fields.js';
 import type { ErrorCode } from '../errors.js';
 import type {
   Compression,

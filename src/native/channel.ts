@@ -1,6 +1,7 @@
 /** Runs operations on a raw job: serves its workers' requests, and waits for its batches and outcomes. */
-import type { Exported } from '../arrow/assemble.js';
+
 import type { Descriptor } from '../arrow/describe.js';
+import type { Exported } from '../arrow/exported.js';
 import { JoinError } from '../errors.js';
 import type { Ending, Failure, Message, Operation, RawJob } from './binding.js';
 import type { JobSettings, Phase, Progress } from './contract.js';

@@ -1,5 +1,6 @@
 /** What the addon does for the rest of the package. The plain data here mirrors Rust's serde types. */
 import type { RecordBatch, Schema } from 'apache-arrow';
+import type { FieldJson } from '../arrow/fields.js';
 
 export const SIDES = ['left', 'right'] as const;
 export type Side = (typeof SIDES)[number];
@@ -56,10 +57,11 @@ export interface KeyCount {
   isExact: boolean;
 }
 
-/** Row `i` of `values` holds the key of `counts[i]`. */
 export interface KeyCounts {
   counts: KeyCount[];
-  values: RecordBatch;
+  fields: FieldJson[];
+  /** The key of `counts[row]`, as a plain value for each of `fields`. */
+  valuesAt(row: number): unknown[];
 }
 
 export interface Profile {
@@ -244,7 +246,7 @@ export interface Progress {
 }
 
 export interface NativeSource {
-  readonly schema: Schema;
+  readonly fields: readonly FieldJson[];
   /** The columns whose types were inferred from text. */
   readonly inferred?: readonly number[];
 }
@@ -258,7 +260,7 @@ export interface FileKey {
 }
 
 export interface NativeJoin {
-  readonly schema: Schema;
+  readonly fields: readonly FieldJson[];
 }
 
 export interface JobSettings {
@@ -279,6 +281,8 @@ export interface NativeJob {
   /** A fingerprint of the values and their order. */
   digest(source: NativeSource): Promise<string>;
   bind(left: NativeSource, right: NativeSource, spec: JoinSpec): NativeJoin;
+  /** Loads Arrow JS. A join's batches have this very schema. */
+  schemaOf(opened: NativeSource | NativeJoin): Promise<Schema>;
   profile(join: NativeJoin, detection: Detection, seed: number): Promise<Profile>;
   /** Needs sources that can be read again. */
   audit(join: NativeJoin): Promise<Audit>;

@@ -1,8 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Field, RecordBatch, Schema } from 'apache-arrow';
-import { Assembler } from '../arrow/assemble.js';
-import { Describer, type Descriptor } from '../arrow/describe.js';
-import { checkColumnNames, type DecodedSchema, decodeSchema } from '../arrow/schema.js';
+import type { Descriptor } from '../arrow/describe.js';
+import { batchReader, type Exported } from '../arrow/exported.js';
+import { checkColumnNames, type FieldJson, layoutOf } from '../arrow/fields.js';
+import { loadArrow } from '../arrow/load.js';
+import type { DecodedSchema } from '../arrow/schema.js';
+import { columnReaders } from '../arrow/to-objects.js';
 import { JoinError } from '../errors.js';
 import type { Opened, Operation, Run, WithKeys } from './binding.js';
 import { Channel } from './channel.js';
@@ -13,9 +16,9 @@ import type { BatchStore, ExecutionPlan, NativeJoin, NativeSource, Outcome, Writ
 const LONGEST_TURN = 8;
 
 /** A source or a join, which the addon knows by its number. */
-interface Handle extends DecodedSchema {
-  number: number;
-  inferred?: number[];
+interface Handle extends Opened {
+  /** Makes the schema in Arrow JS, once. */
+  decode(): Promise<DecodedSchema>;
 }
 
 const numberOf = (handle: NativeSource | NativeJoin) => (handle as Handle).number;
@@ -30,14 +33,15 @@ export class Job implements Contract.NativeJob {
   }
 
   async openBatches(schema: Schema, batches: RecordBatch[], tail?: AsyncIterator<RecordBatch>): Promise<Handle> {
-    const describer = new Describer(schema);
+    const describer = new (await loadArrow()).Describer(schema);
     const stream = tail && this.#channel.host.addStream(tail, describer);
-    const operation = { openBatches: { fields: describer.fields, stream } };
-    return { schema, number: await this.#perform(operation, () => describer.describe(batches)) };
+    const { fields } = describer;
+    const number = await this.#perform<number>({ openBatches: { fields, stream } }, () => describer.describe(batches));
+    return { number, fields, decode: async () => ({ schema }) };
   }
 
   async openFiles(files: Contract.FileSet, keys: Contract.FileKey[] = []): Promise<Handle> {
-    const { number, fields, inferred } = await this.#perform<Opened>({
+    const opened = await this.#perform<Opened>({
       openFiles: {
         files,
         keys: keys.map(({ name, like, isGuess = false }) => ({
@@ -47,12 +51,12 @@ export class Job implements Contract.NativeJob {
         })),
       },
     });
-    checkColumnNames(fields);
-    return { number, inferred, ...decodeSchema(fields) };
+    checkColumnNames(opened.fields);
+    return handleOf(opened);
   }
 
   async spool(source: NativeSource): Promise<Handle> {
-    return { schema: source.schema, number: await this.#perform({ spool: { source: numberOf(source) } }) };
+    return { ...(source as Handle), number: await this.#perform({ spool: { source: numberOf(source) } }) };
   }
 
   digest(source: NativeSource): Promise<string> {
@@ -60,16 +64,19 @@ export class Job implements Contract.NativeJob {
   }
 
   bind(left: NativeSource, right: NativeSource, spec: Contract.JoinSpec): Handle {
-    const { number, fields } = this.#channel.bind<Opened>(numberOf(left), numberOf(right), spec);
-    const origins = spec.output.map((output): Field | undefined =>
-      'column' in output ? { left, right }[output.from].schema.fields[output.column] : undefined,
-    );
-    return { number, ...decodeSchema(fields, origins) };
+    return handleOf(this.#channel.bind<Opened>(numberOf(left), numberOf(right), spec), async () => {
+      const sides = { left: await this.schemaOf(left), right: await this.schemaOf(right) };
+      return spec.output.map((output) => ('column' in output ? sides[output.from].fields[output.column] : undefined));
+    });
+  }
+
+  async schemaOf(opened: NativeSource | NativeJoin): Promise<Schema> {
+    return (await (opened as Handle).decode()).schema;
   }
 
   async profile(join: NativeJoin, detection: Contract.Detection, seed: number): Promise<Contract.Profile> {
     if (detection.kind !== 'known') return this.#count({ profile: { join: numberOf(join), detection, seed } });
-    const describer = new Describer(detection.keys.schema);
+    const describer = new (await loadArrow()).Describer(detection.keys.schema);
     const known = { kind: 'known', fields: describer.fields } as const;
     const operation = { profile: { join: numberOf(join), detection: known, seed } };
     return this.#count(operation, () => describer.describe([detection.keys]));
@@ -144,7 +151,9 @@ export class Job implements Contract.NativeJob {
     longestTurn: number,
     operation: () => Operation,
   ): AsyncGenerator<RecordBatch, Outcome> {
-    const assembler = assemblerOf(join);
+    const { schema, refusal } = await (join as Handle).decode();
+    if (refusal) throw new JoinError('UNSUPPORTED_TYPE', refusal);
+    const assembler = new (await loadArrow()).Assembler(schema, join.fields);
     const channel = this.#channel;
     const endTurn = await this.#takeTurn();
     try {
@@ -194,17 +203,36 @@ export class Job implements Contract.NativeJob {
       this.#channel.start(operation, describe);
       const { figures, keys } = await this.#channel.outcome<WithKeys<Figures>>();
       for (const [property, fields] of keys) {
-        const assembler = assemblerOf(decodeSchema(fields));
+        await refuseUnreadable(fields);
         const exported = this.#channel.takeBatch();
         this.#channel.throwIfCancelled();
-        if (exported) (figures[property] as Contract.KeyCounts).values = assembler.assemble(exported);
+        if (exported) Object.assign(figures[property] as Contract.KeyCounts, keysOf(fields, exported));
       }
       return figures;
     });
   }
 }
 
-function assemblerOf({ schema, refusal }: DecodedSchema): Assembler {
+/** `originsOf` gives the caller's field that each column is a copy of, if any. */
+function handleOf(opened: Opened, originsOf?: () => Promise<(Field | undefined)[]>): Handle {
+  let decoded: Promise<DecodedSchema> | undefined;
+  const decode = async () => (await loadArrow()).decodeSchema(opened.fields, await originsOf?.());
+  return { ...opened, decode: () => (decoded ??= decode()) };
+}
+
+/** The addon cannot export what JavaScript cannot hold. */
+async function refuseUnreadable(fields: FieldJson[]): Promise<void> {
+  const isReadable = (field: FieldJson): boolean => layoutOf(field) !== undefined && field.children.every(isReadable);
+  const refusal = !fields.every(isReadable) && (await loadArrow()).decodeSchema(fields).refusal;
   if (refusal) throw new JoinError('UNSUPPORTED_TYPE', refusal);
-  return new Assembler(schema);
+}
+
+/** Decodes nothing until a key is asked for, and most never are. */
+function keysOf(fields: FieldJson[], exported: Exported): Omit<Contract.KeyCounts, 'counts'> {
+  let readers: ((row: number) => unknown)[] | undefined;
+  const valuesAt = (row: number) => {
+    readers ??= columnReaders(fields, batchReader(fields)(exported).columns, new Map());
+    return readers.map((read) => read(row));
+  };
+  return { fields, valuesAt };
 }

@@ -1,5 +1,4 @@
 /** Finds columns by the names that callers give. */
-import { distance } from 'fastest-levenshtein';
 import { JoinError } from '../errors.js';
 import { quote } from './wording.js';
 
@@ -59,4 +58,19 @@ function hintFor(wanted: string, names: readonly string[]): string {
   if (names.length === 0) return ' It has no columns at all.';
   const unlisted = names.length > MOST_LISTED ? ` and ${names.length - MOST_LISTED} more` : '';
   return `${suggestion(wanted, names)} Its columns are ${names.slice(0, MOST_LISTED).map(quote).join(', ')}${unlisted}.`;
+}
+
+/** The fewest insertions, deletions and replacements of a character that make one text of the other. */
+function distance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, place) => place);
+  for (let done = 0; done < from.length; done++) {
+    const above = row;
+    let cost = done;
+    row = above.map((deleted, place) => {
+      const replaced = (above[place - 1] ?? done + 1) + Number(from[done] !== to[place - 1]);
+      cost = Math.min(cost + 1, deleted + 1, replaced);
+      return cost;
+    });
+  }
+  return row[to.length] as number;
 }

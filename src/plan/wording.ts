@@ -10,8 +10,12 @@ export function showBytes(bytes: number): string {
 }
 
 /** `toLocaleString` would load locale data, which takes longer than a small join. */
+export function groupDigits(whole: string): string {
+  return whole.replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
 export function showCount(count: number): string {
-  return String(BigInt(Math.round(count))).replace(/\B(?=(\d{3})+$)/g, ',');
+  return groupDigits(String(BigInt(Math.round(count))));
 }
 
 export function showCounted(count: number, noun: string, plural = `${noun}s`): string {

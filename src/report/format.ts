@@ -1,4 +1,5 @@
 import type { Key, KeyValue } from '../plan/types.js';
+import { groupDigits } from '../plan/wording.js';
 
 /** A key can be megabytes of text, and its start is enough to know it by. */
 const MOST_VALUE_LENGTH = 200;
@@ -7,7 +8,8 @@ const MOST_VALUE_LENGTH = 200;
 const NEEDS_QUOTES = /^$|^null$|^\s|\s$|[,"]/;
 
 export function formatNumber(value: number, decimals = value < 10 ? 2 : value < 100 ? 1 : 0): string {
-  return value.toLocaleString('en-US', { maximumFractionDigits: decimals });
+  const [whole = '', ...fraction] = String(Number(value.toFixed(decimals))).split('.');
+  return [groupDigits(whole), ...fraction].join('.');
 }
 
 export function formatFactor(factor: number): string {

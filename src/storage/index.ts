@@ -1,7 +1,4 @@
-/**
- * Finds, stages and publishes files, on the local disk and on S3. Rust reads and writes the rows in them.
- * This file is loaded only once a join touches a file, so code that is always loaded imports small helpers past it.
- */
+/** Finds, stages and publishes files, on the local disk and on S3. Rust reads and writes the rows in them. */
 export { whyNotBucketedAlike } from './buckets/alike.js';
 export { isClosedPipe } from './destinations/stream.js';
 export { checkUnchanged } from './sources/unchanged.js';

@@ -1,8 +1,7 @@
 /** Temporary files carry an id that tells a later run whether the thread that made them still lives. */
-import { randomBytes } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { sha256 } from './checksum.js';
+import { hashId, randomId } from './short-ids.js';
 import { errnoOf } from './volumes/local-errors.js';
 
 /** Eight hex digits each for the machine, the thread's id, the thread's start time, and chance. */
@@ -24,14 +23,14 @@ function orEmpty(read: () => string): string {
 /** Names the space in which process ids mean something: one boot of one machine, or one container in it. */
 function machine(): string {
   const boot = orEmpty(() => readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'));
-  return sha256(hostname() + boot + orEmpty(() => readlinkSync('/proc/self/ns/pid'))).slice(0, 8);
+  return hashId(hostname() + boot + orEmpty(() => readlinkSync('/proc/self/ns/pid')));
 }
 
 /** What Linux knows of a process or a thread. Its start time tells it from a later one with the same id. */
 function inspect(pid: number): { isZombie: boolean; start: string } | null {
   const status = orEmpty(() => readFileSync(`/proc/${pid}/stat`, 'utf8'));
   const fields = status.slice(status.lastIndexOf(')') + 2).split(' ');
-  return fields[19] ? { isZombie: fields[0] === 'Z', start: sha256(fields[19]).slice(0, 8) } : null;
+  return fields[19] ? { isZombie: fields[0] === 'Z', start: hashId(fields[19]) } : null;
 }
 
 /** A terminated worker thread cannot tidy up, and its process lives on. Only Linux names threads as it does processes. */
@@ -43,7 +42,7 @@ function ownId(): number {
 export function newOwner(): string {
   const id = ownId();
   const start = inspect(id)?.start ?? '00000000';
-  return machine() + id.toString(16).padStart(8, '0') + start + randomBytes(4).toString('hex');
+  return machine() + id.toString(16).padStart(8, '0') + start + randomId();
 }
 
 const retired = new Set<string>();

@@ -1,4 +1,4 @@
-import type { Field } from 'apache-arrow';
+import type { FieldJson } from '../arrow/fields.js';
 import type { BatchStore, CsvOptions, FileSet, Format, OutputTarget, Written } from '../native/contract.js';
 
 /** The usual settings of the AWS SDK's `S3Client`, and from `anonymous` on, saltjoin's own. */
@@ -78,7 +78,7 @@ export interface StagedOutput {
 export interface StagedBuckets {
   targets: OutputTarget[];
   /** `keys` are the bucket columns, in the order in which they were hashed. */
-  commit(written: Written, keys: readonly Field[]): Promise<Written>;
+  commit(written: Written, keys: readonly FieldJson[]): Promise<Written>;
   abort(): Promise<void>;
 }
 

@@ -1,6 +1,7 @@
 /** Tells the kinds of source apart. Nothing is read until a handle is opened. */
 import type { RecordBatch, Schema, Table } from 'apache-arrow';
-import { isRecordBatch, isTable, objectsToBatches } from '../../arrow/index.js';
+import { isRecordBatch, isTable } from '../../arrow/guards.js';
+import { loadArrow } from '../../arrow/load.js';
 import type { BatchInput, Input } from '../../engines/engine.js';
 import { JoinError } from '../../errors.js';
 import { describe, isObject } from '../options/rules.js';
@@ -50,7 +51,7 @@ function isArrow(value: unknown): value is Table | RecordBatch {
   return isTable(value) || isRecordBatch(value);
 }
 
-function arrayInput(items: unknown[], owner: string): BatchInput {
+async function arrayInput(items: unknown[], owner: string): Promise<BatchInput> {
   const whole = (schema: Schema | null, batches: RecordBatch[]): BatchInput => ({
     kind: 'batches',
     schema,
@@ -61,6 +62,7 @@ function arrayInput(items: unknown[], owner: string): BatchInput {
   const [first] = items;
   if (items.length === 0) return whole(null, []);
   if (!isArrow(first)) {
+    const { objectsToBatches } = await loadArrow();
     try {
       const { schema, batches } = objectsToBatches(items);
       return whole(schema, batches);

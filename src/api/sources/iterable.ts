@@ -9,6 +9,7 @@ import { type AnyIterator, type Head, StreamReader } from './stream-reader.js';
 export type AnyIterable = Partial<Iterable<unknown> & AsyncIterable<unknown>> & {
   /** Of a Node stream. */
   destroy?(): void;
+  on?(event: 'error', listener: () => void): void;
   readableEnded?: boolean;
   /** Of an Arrow reader, once it is open. */
   schema?: Schema;
@@ -39,7 +40,10 @@ class OneShot implements SourceHandle {
   constructor(
     readonly iterable: AnyIterable,
     readonly owner: string,
-  ) {}
+  ) {
+    // A Node stream may fail while the other source is opened. Reading it then gives the error.
+    if ('pipe' in iterable) iterable.on?.('error', () => {});
+  }
 
   async open(run: Run, purpose: Purpose): Promise<BatchInput> {
     if (!this.#started) {

@@ -1,6 +1,7 @@
 /** Reads an iterable of batches or of objects as batches. */
 import type { RecordBatch, Schema } from 'apache-arrow';
-import { isRecordBatch, isTable, objectsToBatches } from '../../arrow/index.js';
+import { isRecordBatch, isTable } from '../../arrow/guards.js';
+import { loadArrow } from '../../arrow/load.js';
 import { JoinError } from '../../errors.js';
 import { mixedSource, readFailure } from './failures.js';
 
@@ -124,7 +125,8 @@ export class StreamReader implements AsyncIterator<RecordBatch> {
     if (this.#holdsArrow !== isArrow) throw mixedSource(this.#owner);
   }
 
-  #convert(objects: unknown[]): RecordBatch[] {
+  async #convert(objects: unknown[]): Promise<RecordBatch[]> {
+    const { objectsToBatches } = await loadArrow();
     const { schema, batches } = objectsToBatches(objects, {
       schema: this.#schema ?? undefined,
       firstRow: this.#objectsRead,

@@ -6,9 +6,12 @@ import type { Measurement } from './compare.js';
 
 export type Reply = { measurement: Measurement } | { code: ErrorCode; message: string };
 
+/** The bundle keeps this module in `dist/cjs`. */
+const WORKER = '../cli/bench/worker.js';
+
 /** A process for each run, so that no run inherits another's peak memory or its warm buffers. */
 export async function measureApart(request: JoinRequest, signal: AbortSignal): Promise<Measurement> {
-  const child = fork(new URL('./worker.js', import.meta.url), { stdio: ['ignore', 'ignore', 'ignore', 'ipc'] });
+  const child = fork(new URL(WORKER, import.meta.url), { stdio: ['ignore', 'ignore', 'ignore', 'ipc'] });
   const stop = () => child.kill('SIGTERM');
   let reply: Reply | undefined;
   child.on('message', (message: Reply) => {

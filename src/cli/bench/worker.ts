@@ -1,5 +1,4 @@
 /** The process that runs one join for `saltjoin bench`, dropping its rows as they come. */
-import { once } from 'node:events';
 import { JoinError, join } from '../../index.js';
 import type { JoinRequest } from '../inputs.js';
 import { interruptibly } from '../interrupt.js';
@@ -23,15 +22,16 @@ async function measure({ left, right, options }: JoinRequest, signal: AbortSigna
   };
 }
 
-const [request] = await once(process, 'message');
 const stopAsOrphan = () => process.kill(process.pid, 'SIGTERM');
-process.once('disconnect', stopAsOrphan);
 
-await interruptibly(async (signal) => {
-  const reply: Reply = await measure(request, signal).then(
-    (measurement) => ({ measurement }),
-    (error: Error) => ({ code: error instanceof JoinError ? error.code : 'INTERNAL', message: error.message }),
-  );
-  process.off('disconnect', stopAsOrphan);
-  await new Promise((resolve) => process.send?.(reply, resolve));
+process.once('message', (request: JoinRequest) => {
+  process.once('disconnect', stopAsOrphan);
+  return interruptibly(async (signal) => {
+    const reply: Reply = await measure(request, signal).then(
+      (measurement) => ({ measurement }),
+      (error: Error) => ({ code: error instanceof JoinError ? error.code : 'INTERNAL', message: error.message }),
+    );
+    process.off('disconnect', stopAsOrphan);
+    await new Promise((resolve) => process.send?.(reply, resolve));
+  });
 });

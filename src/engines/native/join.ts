@@ -4,7 +4,7 @@ import { JoinError } from '../../errors.js';
 import type { Detection, FileOutput, NativeJoin, Outcome, Side } from '../../native/contract.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/facts.js';
 import { keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
-import type { Listing, PersistedBatches } from '../../storage/index.js';
+import { type Listing, type PersistedBatches, whyNotBucketedAlike } from '../../storage/index.js';
 import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
 import { isCatalogTable } from '../engine.js';
 import { countedKeys } from '../key-values.js';
@@ -19,14 +19,13 @@ import { columnsOf, isTailWithheld, listingsOf, needsSpark, spool, standInWarnin
 export async function openJoin(resources: Resources, task: JoinTask): Promise<OpenJoin> {
   const sides = await openSides(resources, task);
   const layout = layOut(columnsOf(sides.left), columnsOf(sides.right), task.shape, task.skewOn);
-  return new BoundJoin(resources, sides, { ...layout, ...(await bucketingOf(sides, layout)) }, task.resume);
+  return new BoundJoin(resources, sides, { ...layout, ...bucketingOf(sides, layout) }, task.resume);
 }
 
-async function bucketingOf({ left, right }: Sides, { leftOn, rightOn }: Layout) {
+function bucketingOf({ left, right }: Sides, { leftOn, rightOn }: Layout) {
   const [leftBuckets, rightBuckets] = [left.listing?.buckets, right.listing?.buckets];
   const manifest = leftBuckets ?? rightBuckets;
   if (!manifest) return { buckets: 'neither source is bucketed', hasBucketedSource: false };
-  const { whyNotBucketedAlike } = await import('../../storage/index.js');
   const buckets = whyNotBucketedAlike(leftBuckets, rightBuckets, leftOn, rightOn) ?? manifest.buckets;
   return { buckets, hasBucketedSource: true };
 }
@@ -49,20 +48,20 @@ class BoundJoin implements OpenJoin {
     this.#native = resources.job.bind(left.native, right.native, facts.spec);
     this.listings = [...new Set([...listingsOf(left), ...listingsOf(right)])];
     const widths = {
-      left: widthsOf(left.native.schema),
-      right: widthsOf(right.native.schema),
-      output: widthsOf(this.schema),
+      left: widthsOf(left.native.fields),
+      right: widthsOf(right.native.fields),
+      output: widthsOf(this.#native.fields),
     };
     this.facts = { ...facts, widths };
   }
 
   /** Binding anew gives the dictionaries other ids. */
-  get schema(): Schema {
-    return this.#native.schema;
+  schema(): Promise<Schema> {
+    return this.#resources.job.schemaOf(this.#native);
   }
 
   get leastRowBytes(): number {
-    return leastRowBytesOf(this.schema);
+    return leastRowBytesOf(this.#native.fields);
   }
 
   get isPartial(): boolean {
@@ -82,7 +81,7 @@ class BoundJoin implements OpenJoin {
   }
 
   async profile(survey: Survey, seed: number): Promise<JoinProfile> {
-    const profile = await this.#resources.job.profile(this.#native, this.#detectionFor(survey), seed);
+    const profile = await this.#resources.job.profile(this.#native, await this.#detectionFor(survey), seed);
     const sizeOf = (side: Side) =>
       isTailWithheld(this.#sides[side]) ? { ...profile[side], isComplete: false } : profile[side];
     const names = keyNamesOf(this.facts).filter((_, key) => this.facts.spec.skewOn.includes(key));
@@ -118,7 +117,7 @@ class BoundJoin implements OpenJoin {
   async openWriter(destination: Destination, settings: WriteSettings): Promise<Writer> {
     if (isCatalogTable(destination)) throw needsSpark(destination.table);
     const { overwrite, format, compression, escapeFormulas, sync } = settings;
-    const storage = await this.#resources.storage();
+    const storage = this.#resources.storage();
     const isGzipped = compression === 'gzip';
     const staged = await storage.stage(destination, { overwrite, sync, format, isGzipped, inputs: this.listings });
     this.#resources.onClose(() => staged.abort());
@@ -141,11 +140,11 @@ class BoundJoin implements OpenJoin {
     };
   }
 
-  #detectionFor(survey: Survey): Detection {
+  async #detectionFor(survey: Survey): Promise<Detection> {
     if (survey.kind !== 'known') return survey;
-    const { fields } = this.#sides.left.native.schema;
-    const types = this.facts.spec.leftOn.map((column) => fields[column]?.type);
-    return { kind: 'known', keys: knownKeysBatch(survey.keys, this.facts, types) };
+    const { fields } = this.#sides.left.native;
+    const keys = this.facts.spec.leftOn.map((column) => fields[column]);
+    return { kind: 'known', keys: await knownKeysBatch(survey.keys, this.facts, keys) };
   }
 
   async #prepare(decision: Decision) {

@@ -1,5 +1,5 @@
 /** The operations on a single source. */
-import type { Field } from 'apache-arrow';
+import type { FieldJson } from '../../arrow/fields.js';
 import type { Written } from '../../native/contract.js';
 import { findKeyColumns } from '../../plan/layout.js';
 import type { BucketTask, CensusTask, Input, Session } from '../engine.js';
@@ -30,12 +30,12 @@ export async function writeBuckets(
   const source = await openSource(resources, input, on);
   const columns = findKeyColumns(columnsOf(source), on).map(({ column }) => column);
   const inputs = listingsOf(source);
-  const staged = await (await resources.storage()).stageBuckets(destination, buckets, { overwrite, sync, inputs });
+  const staged = await resources.storage().stageBuckets(destination, buckets, { overwrite, sync, inputs });
   resources.onClose(() => staged.abort());
 
   const written = await resources.job.writeBuckets(source.native, columns, staged.targets, compression);
   await resources.finish();
-  const keys = columns.map((column) => source.native.schema.fields[column] as Field);
+  const keys = columns.map((column) => source.native.fields[column] as FieldJson);
   const { files, warnings } = await staged.commit(written, keys);
   return { files, warnings: [...inputs.flatMap((listing) => listing.warnings), ...warnings] };
 }

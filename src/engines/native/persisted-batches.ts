@@ -18,11 +18,11 @@ export async function openPersistedBatches(
   { left, right, spec, plan, batchCount }: BatchedWork,
   resume: boolean,
 ): Promise<PersistedBatches> {
-  const job = JSON.stringify([identityOf(left), identityOf(right), spec]);
+  const job = JSON.stringify([await identityOf(resources, left), await identityOf(resources, right), spec]);
   // A run without `resume` needs the versions too: it may be killed, and the next one may resume it.
   const versions = [await versionOf(resources, left), await versionOf(resources, right)];
   const fingerprint = JSON.stringify([job, versions, plan]);
-  const storage = await resources.storage();
+  const storage = resources.storage();
   const store = await storage.openBatches({ tempPath: resources.settings.tempPath, job, fingerprint, resume });
   return {
     get warnings() {
@@ -38,9 +38,10 @@ export async function openPersistedBatches(
   };
 }
 
-function identityOf({ listing, native }: OpenSource): unknown {
+/** Stored fingerprints spell types as Arrow JS does. */
+async function identityOf({ job }: Resources, { listing, native }: OpenSource): Promise<unknown> {
   const isStored = ([key]: [string, string]) => !key.startsWith('saltjoin:');
-  const columns = native.schema.fields.map(({ name, type, metadata }) => [
+  const columns = (await job.schemaOf(native)).fields.map(({ name, type, metadata }) => [
     name,
     String(type),
     [...metadata].filter(isStored),

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { JoinError } from '../../errors.js';
 import type { NativeJob, RemoteFiles } from '../../native/contract.js';
 import { defaultMemoryLimit, openJob } from '../../native/index.js';
-import type { Listing, Storage } from '../../storage/index.js';
+import { checkUnchanged, type Listing, Storage } from '../../storage/index.js';
 import { isS3, locate } from '../../storage/volumes/paths.js';
 import type { Progress, SessionSettings } from '../engine.js';
 
@@ -21,26 +21,26 @@ export class Resources {
   readonly #cleanups: (() => Promise<void>)[] = [];
   readonly #cancel = () => this.job.cancel();
   readonly #timer: NodeJS.Timeout | undefined;
-  #storage: Promise<Storage> | undefined;
+  #storage: Storage | undefined;
 
   constructor(readonly settings: SessionSettings) {
     const { threads, memoryLimit, tempPath, signal, onProgress } = settings;
     signal.throwIfAborted();
     const remote: RemoteFiles = {
-      read: async (...request) => (await this.storage()).remote.read(...request),
-      append: async (...request) => (await this.storage()).remote.append(...request),
-      close: async (...request) => (await this.storage()).remote.close(...request),
+      read: (...request) => this.storage().remote.read(...request),
+      append: (...request) => this.storage().remote.append(...request),
+      close: (...request) => this.storage().remote.close(...request),
     };
     this.job = openJob({ threads, memoryLimit, spillFolder: spillFolderIn(tempPath), remote });
     signal.addEventListener('abort', this.#cancel);
     this.#timer = onProgress && setInterval(() => this.#reportProgress(), PROGRESS_MILLISECONDS).unref();
   }
 
-  /** Loaded on first use: a join of tables in memory never needs it. */
-  storage(): Promise<Storage> {
+  /** Made on first use: a join of tables in memory never needs it. */
+  storage(): Storage {
     const { s3, signal, memoryLimit = defaultMemoryLimit() } = this.settings;
     const memoryBytes = Math.min(Math.floor(memoryLimit * UPLOAD_SHARE), MOST_UPLOAD_BYTES);
-    this.#storage ??= import('../../storage/index.js').then(({ Storage }) => new Storage({ s3, signal, memoryBytes }));
+    this.#storage ??= new Storage({ s3, signal, memoryBytes });
     return this.#storage;
   }
 
@@ -51,7 +51,7 @@ export class Resources {
 
   async checkSources(): Promise<void> {
     if (this.inputs.size === 0) return;
-    await (await import('../../storage/index.js')).checkUnchanged([...this.inputs]).catch((error: JoinError) => {
+    await checkUnchanged([...this.inputs]).catch((error: JoinError) => {
       this.hasInputChanged ||= error.code === 'SOURCE_CHANGED';
       throw error;
     });
@@ -72,10 +72,7 @@ export class Resources {
     this.settings.signal.removeEventListener('abort', this.#cancel);
     await this.job.close();
     for (const cleanup of this.#cleanups) await cleanup();
-    await this.#storage?.then(
-      (storage) => storage.close(),
-      () => {},
-    );
+    await this.#storage?.close();
   }
 
   #reportProgress(idlePhase?: Progress['phase']): void {

@@ -1,13 +1,11 @@
 /** Opens a join's two sources, so that a key in text gets a type that compares with the other side's. */
-import { DataType } from 'apache-arrow';
+import { type FieldJson, kindOf } from '../../arrow/fields.js';
 import { type FileKey, SIDES, type Side } from '../../native/contract.js';
 import { standInNames } from '../../plan/layout.js';
 import { matchesOf } from '../../plan/names.js';
 import { quote } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
 import type { JoinTask } from '../engine.js';
-import { valueTypeOf } from '../key-values.js';
-import { isText } from './column-types.js';
 import type { Resources } from './resources.js';
 import { columnsOf, lacksSchema, list, namesOf, type OpenSource, open, openSource, spool } from './sources.js';
 
@@ -19,7 +17,8 @@ const VAGUENESS = { typed: 0, folders: 1, text: 2, nothing: 3 };
 interface KeyColumn {
   name: string;
   column: number;
-  type: DataType;
+  hasType: boolean;
+  isText: boolean;
   isInferred: boolean;
   /** Whether it is compared in another form than it is output. */
   isRespelled: boolean;
@@ -64,7 +63,7 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<S
     const known = keyOf(first, key);
     // A folder's name is typed with more care than a text file's column is.
     const isCue = known && (!known.isInferred || vagueness(first) < vagueness(second));
-    if (isCue && !DataType.isNull(known.type)) cue(second, key, known, known.isInferred);
+    if (isCue && known.hasType) cue(second, key, known, known.isInferred);
   }
   await openSide(second);
 
@@ -73,13 +72,13 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<S
   for (const side of SIDES) {
     for (const key of on(side).keys()) {
       const [own, other] = [keyOf(side, key), keyOf(otherOf(side), key)];
-      if (!own?.isInferred || !other || DataType.isNull(other.type)) continue;
+      if (!own?.isInferred || !other?.hasType) continue;
       if (own.isRespelled && other.isInferred) warnings[side].push(readAsNumbers(side, own, other));
       const isCued = cues[side][key]?.like && !cues[side][key].isGuess;
       if (isCued || own.isRespelled || other.isRespelled) continue;
       // Where both are inferred and one reads as text, as 0042 does, the other has to be text too.
-      if (other.isInferred && (isText(own.type) || !isText(other.type))) continue;
-      if (other.isInferred && !DataType.isNull(own.type)) warnings[side].push(readAsText(side, own, other));
+      if (other.isInferred && (own.isText || !other.isText)) continue;
+      if (other.isInferred && own.hasType) warnings[side].push(readAsText(side, own, other));
       cue(side, key, other);
       stale.add(side);
     }
@@ -96,10 +95,11 @@ function keyColumn(source: OpenSource, wanted: string): KeyColumn | undefined {
   const { names, compared } = columnsOf(source);
   const [column] = matchesOf(names, wanted);
   if (column === undefined) return undefined;
-  const { schema, inferred = [] } = source.native;
-  const type = valueTypeOf(schema.fields[column]?.type);
+  const { fields, inferred = [] } = source.native;
+  const kind = kindOf(fields[column] as FieldJson) ?? 'null';
+  const type = { hasType: kind !== 'null', isText: kind === 'text' };
   const isRespelled = compared?.has(column) ?? false;
-  return { name: names[column] ?? '', column, type, isInferred: inferred.includes(column), isRespelled };
+  return { name: names[column] ?? '', column, ...type, isInferred: inferred.includes(column), isRespelled };
 }
 
 function vaguenessOf(listing: Listing | undefined, keys: readonly string[]): number {

@@ -1,5 +1,6 @@
 /** Opens inputs in the addon. */
-import { Field, Null, Schema } from 'apache-arrow';
+import { metadataOf } from '../../arrow/fields.js';
+import { loadArrow } from '../../arrow/load.js';
 import { JoinError } from '../../errors.js';
 import type { FileKey, JoinSpec, NativeSource, Side } from '../../native/contract.js';
 import type { SourceColumns } from '../../plan/layout.js';
@@ -21,9 +22,9 @@ const COMPARES = 'saltjoin:compares';
 
 export function columnsOf({ input, native }: OpenSource): SourceColumns {
   const names = namesOf(native);
-  const further = native.schema.fields.slice(names.length);
+  const further = native.fields.slice(names.length);
   const compared = further.map(
-    ({ metadata }, place) => [names.indexOf(metadata.get(COMPARES) ?? ''), names.length + place] as const,
+    (field, place) => [names.indexOf(metadataOf(field, COMPARES) ?? ''), names.length + place] as const,
   );
   return { names, only: input.kind === 'files' ? input.columns : undefined, compared: new Map(compared) };
 }
@@ -64,7 +65,7 @@ export async function list(resources: Resources, input: Input): Promise<Listing 
     for (const listing of input.listings) resources.inputs.add(listing);
     return undefined;
   }
-  const listing = await (await resources.storage()).list(input.paths, { format: input.format, csv: input.csv });
+  const listing = await resources.storage().list(input.paths, { format: input.format, csv: input.csv });
   resources.inputs.add(listing);
   return listing;
 }
@@ -78,12 +79,12 @@ export async function open(
   if (input.kind !== 'batches') {
     return { input, listing, native: await job.openFiles((listing as Listing).fileSet, keys), isRereadable: true };
   }
-  const schema = input.schema ?? new Schema(standIns.map((name) => new Field(name, new Null(), true)));
+  const schema = input.schema ?? (await loadArrow()).nullSchema(standIns);
   return { input, native: await job.openBatches(schema, input.batches, input.tail), isRereadable: !input.tail };
 }
 
-export function namesOf({ schema }: NativeSource): string[] {
-  return schema.fields.filter(({ metadata }) => !metadata.has(COMPARES)).map(({ name }) => name);
+export function namesOf({ fields }: NativeSource): string[] {
+  return fields.filter((field) => metadataOf(field, COMPARES) === undefined).map(({ name }) => name);
 }
 
 export function lacksSchema(input: Input): boolean {

@@ -4,6 +4,7 @@ import { SIDES, type Side } from '../../native/contract.js';
 import type { JoinFacts } from '../../plan/facts.js';
 import type { Layout } from '../../plan/layout.js';
 import { type Buckets, whyNotBucketedAlike } from '../../storage/buckets/alike.js';
+import { Storage } from '../../storage/index.js';
 import type { Cluster } from './cluster.js';
 import { newRunId } from './files.js';
 import { globOf, mayBeLocal, mayBeReachable, type Place, urlOf } from './paths.js';
@@ -92,7 +93,6 @@ async function bucketsOf(cluster: Cluster, source: OpenSource): Promise<Buckets 
 async function readManifest(cluster: Cluster, folder: Place): Promise<Buckets | string | undefined> {
   const unreadable = `this process cannot read the bucket manifest in ${urlOf(folder)}`;
   if (!mayBeReachable(folder)) return unreadable;
-  const { Storage } = await import('../../storage/index.js');
   const storage = new Storage({ signal: cluster.settings.signal, memoryBytes: 2 ** 20 });
   try {
     const listing = await storage.list(`${mayBeLocal(folder) ? folder.path : urlOf(folder)}/`);

@@ -81,7 +81,7 @@ class SparkJoin implements OpenJoin {
     this.#binding = binding;
   }
 
-  get schema(): Schema {
+  async schema(): Promise<Schema> {
     return this.#schema;
   }
 

@@ -1,6 +1,6 @@
 /** Runs the queries that count, and reads their answers. */
 import type { Table } from 'apache-arrow';
-import { batchesToObjects } from '../../arrow/index.js';
+import { batchesToObjects, encodeField } from '../../arrow/index.js';
 import type { CountedKey } from '../../plan/facts.js';
 import type { Key } from '../../plan/types.js';
 import { toKeyValue } from '../key-values.js';
@@ -21,7 +21,7 @@ export async function tableOf(cluster: Cluster, sql: string, options = cluster.r
 export function keyIn(row: Row, { schema }: Table, keys: readonly [name: string, columns: string[]][]): Key {
   const valueIn = (columns: string[]) => {
     const field = schema.fields.find(({ name }) => columns.includes(name) && row[name] !== null);
-    return field ? toKeyValue(row[field.name], field.type) : null;
+    return field ? toKeyValue(row[field.name], encodeField(field)) : null;
   };
   return Object.fromEntries(keys.map(([name, columns]) => [name, valueIn(columns)]));
 }

@@ -1,9 +1,17 @@
 /** Fits text to a terminal's cells, of which a CJK character or an emoji takes two and an accent none. */
-import stringWidth from 'string-width';
 
 const PARTIAL_BLOCKS = ['', '▏', '▎', '▍', '▌', '▋', '▊', '▉'];
 
-const graphemes = new Intl.Segmenter();
+let widthOf = (text: string) => text.length;
+let graphemesOf = (text: string): Iterable<string> => text;
+
+/** To be awaited before `text` is fitted. Unicode's tables take longer to load than a small join, and ASCII needs none. */
+export async function prepareToFit(text: string): Promise<void> {
+  if (!/[^ -~]/.test(text)) return;
+  const segmenter = new Intl.Segmenter();
+  widthOf = (await import('string-width')).default;
+  graphemesOf = (whole) => Array.from(segmenter.segment(whole), ({ segment }) => segment);
+}
 
 export function padEnd(text: string, width: number): string {
   return text + spaceLeft(text, width);
@@ -14,15 +22,15 @@ export function padStart(text: string, width: number): string {
 }
 
 export function widest(texts: readonly string[]): number {
-  return texts.reduce((most, text) => Math.max(most, stringWidth(text)), 0);
+  return texts.reduce((most, text) => Math.max(most, widthOf(text)), 0);
 }
 
 export function cut(text: string, width: number): string {
-  if (stringWidth(text) <= width) return text;
+  if (widthOf(text) <= width) return text;
   let kept = '';
   let used = 0;
-  for (const { segment } of graphemes.segment(text)) {
-    used += stringWidth(segment);
+  for (const segment of graphemesOf(text)) {
+    used += widthOf(segment);
     if (used >= width) break;
     kept += segment;
   }
@@ -31,11 +39,11 @@ export function cut(text: string, width: number): string {
 
 /** Breaks at spaces only, so that a long path stays whole. */
 export function wrap(text: string, width: number): string[] {
-  if (stringWidth(text) <= width) return [text];
+  if (widthOf(text) <= width) return [text];
   const lines: string[] = [];
   for (const word of text.split(' ')) {
     const longer = `${lines.at(-1)} ${word}`;
-    if (lines.length > 0 && stringWidth(longer) <= width) lines[lines.length - 1] = longer;
+    if (lines.length > 0 && widthOf(longer) <= width) lines[lines.length - 1] = longer;
     else lines.push(word);
   }
   return lines;
@@ -48,5 +56,5 @@ export function drawBar(share: number, width: number): string {
 }
 
 function spaceLeft(text: string, width: number): string {
-  return ' '.repeat(Math.max(width - stringWidth(text), 0));
+  return ' '.repeat(Math.max(width - widthOf(text), 0));
 }

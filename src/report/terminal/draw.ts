@@ -1,6 +1,6 @@
 import { printable } from '../printable.js';
 import type { Figure, Section, View } from '../view.js';
-import { padEnd, padStart, widest, wrap } from './cells.js';
+import { padEnd, padStart, prepareToFit, widest, wrap } from './cells.js';
 import { paint, type Screen, type Style } from './screen.js';
 import { drawTable } from './table.js';
 
@@ -10,7 +10,8 @@ const INDENT = '  ';
 const MOST_PROSE_WIDTH = 100;
 
 /** The whole view as text that ends in a line feed. */
-export function drawView(view: View, screen: Screen): string {
+export async function drawView(view: View, screen: Screen): Promise<string> {
+  await prepareToFit(JSON.stringify(view));
   const { label, text, tone } = view.verdict;
   const inner = { ...screen, width: screen.width - INDENT.length };
   const blocks = [

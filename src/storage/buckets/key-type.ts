@@ -1,61 +1,40 @@
-import {
-  type DataType,
-  type Date_,
-  DateUnit,
-  type Decimal,
-  type Dictionary,
-  type Field,
-  type Float,
-  type Int,
-  Precision,
-  Type,
-} from 'apache-arrow';
+import { decimalOf, type FieldJson, kindOf, valuesOf } from '../../arrow/fields.js';
 import { JoinError } from '../../errors.js';
 
-const SIGNED = { 8: 'tinyint', 16: 'smallint', 32: 'int', 64: 'bigint' };
-/** Spark reads an unsigned integer as the next wider type. */
-const UNSIGNED = { 8: 'smallint', 16: 'int', 32: 'bigint', 64: 'decimal(20,0)' };
-const FLOATS = { [Precision.HALF]: undefined, [Precision.SINGLE]: 'float', [Precision.DOUBLE]: 'double' };
-
-function sparkTypeOf(type: DataType): string | undefined {
-  switch (type.typeId) {
-    case Type.Dictionary:
-      return sparkTypeOf((type as Dictionary).dictionary);
-    case Type.Null:
-      return 'void';
-    case Type.Bool:
-      return 'boolean';
-    case Type.Int:
-      return ((type as Int).isSigned ? SIGNED : UNSIGNED)[(type as Int).bitWidth];
-    case Type.Float:
-      return FLOATS[(type as Float).precision];
-    case Type.Decimal:
-      return `decimal(${(type as Decimal).precision},${(type as Decimal).scale})`;
-    case Type.Date:
-      // Parquet holds dates in milliseconds as timestamps.
-      return (type as Date_).unit === DateUnit.DAY ? 'date' : 'timestamp';
-    case Type.Timestamp:
-      return 'timestamp';
-    case Type.Utf8:
-    case Type.LargeUtf8:
-    case Type.Utf8View:
-      return 'string';
-    case Type.Binary:
-    case Type.LargeBinary:
-    case Type.BinaryView:
-    case Type.FixedSizeBinary:
-      return 'binary';
-    default:
-      return undefined;
-  }
-}
+/** By format, or else by kind. */
+const SPARK_TYPES: Record<string, string | undefined> = {
+  c: 'tinyint',
+  s: 'smallint',
+  i: 'int',
+  l: 'bigint',
+  // Spark reads an unsigned integer as the next wider type.
+  C: 'smallint',
+  S: 'int',
+  I: 'bigint',
+  L: 'decimal(20,0)',
+  f: 'float',
+  g: 'double',
+  tdD: 'date',
+  // Parquet holds dates in milliseconds as timestamps.
+  tdm: 'timestamp',
+  null: 'void',
+  bool: 'boolean',
+  timestamp: 'timestamp',
+  text: 'string',
+  binary: 'binary',
+};
 
 /** The Spark SQL type as which a key column is hashed. */
-export function keyTypeOf({ name, type }: Field): string {
-  const sparkType = sparkTypeOf(type);
+export function keyTypeOf(key: FieldJson): string {
+  const [values, kind = 'unknown'] = [valuesOf(key), kindOf(key)];
+  if (kind === 'decimal') {
+    const { precision, scale } = decimalOf(values);
+    return `decimal(${precision},${scale})`;
+  }
+  const sparkType = SPARK_TYPES[values.format] ?? SPARK_TYPES[kind];
   if (sparkType) return sparkType;
   throw new JoinError(
     'UNSUPPORTED_TYPE',
-    `Cannot bucket on "${name}", which is ${type}. Use a boolean, number, date, timestamp, text or binary column.`,
+    `Cannot bucket on "${key.name}", whose ${kind} type has no hash in Spark. Use a boolean, number, date, timestamp, text or binary column.`,
   );
 }

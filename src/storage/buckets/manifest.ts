@@ -1,4 +1,4 @@
-import type { Field } from 'apache-arrow';
+import type { FieldJson } from '../../arrow/fields.js';
 import { JoinError } from '../../errors.js';
 import type { WrittenFile } from '../../native/contract.js';
 import { sha256OfFile } from '../checksum.js';
@@ -23,7 +23,7 @@ function tailSha256(volume: Volume, file: Entry): Promise<string> {
 export async function describeBuckets(
   volume: Volume,
   folder: string,
-  { buckets, keys, files }: { buckets: number; keys: readonly Field[]; files: readonly WrittenFile[] },
+  { buckets, keys, files }: { buckets: number; keys: readonly FieldJson[]; files: readonly WrittenFile[] },
 ): Promise<string> {
   const manifest: BucketManifest = {
     ...HEADER,

@@ -1,4 +1,5 @@
-import picomatch from 'picomatch';
+import { createRequire } from 'node:module';
+import type Picomatch from 'picomatch';
 import { isHidden } from '../formats.js';
 import { mapConcurrently } from '../tasks.js';
 import type { Scope } from '../types.js';
@@ -11,6 +12,8 @@ export function isGlob(path: string): boolean {
 }
 
 function matcher(glob: string): (path: string) => boolean {
+  // On first use, since most paths are no globs.
+  const picomatch: typeof Picomatch = createRequire(import.meta.url)('picomatch');
   // These are common in names, and picomatch would read them as a regular expression does.
   const escaped = glob.replace(/[()|"]/g, '\\$&');
   return picomatch(escaped, { dot: true, posix: true, noextglob: true, nonegate: true, windows: false });
@@ -23,7 +26,8 @@ function visibleTo(glob: string): NameFilter {
 }
 
 /** Tests paths below the scope's folder. A glob that matches a folder takes the files in it. */
-export function selector({ glob = '**' }: Scope): (below: string) => boolean {
+export function selector({ glob }: Scope): (below: string) => boolean {
+  if (glob === undefined) return (below) => !below.split('/').some(isHidden);
   const matches = matcher(glob);
   const isVisible = visibleTo(glob);
   return (below) => {

@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import { lstat, mkdir, open, readdir, readFile, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { JoinError } from '../../errors.js';
+import { randomId } from '../short-ids.js';
 import { mapConcurrently, throwIfAborted } from '../tasks.js';
 import { attempt, errnoOf, ifPresent, isMissing } from './local-errors.js';
 import { Syncer } from './local-sync.js';
@@ -114,7 +114,7 @@ export class LocalVolume implements Volume {
   }
 
   writeText(path: string, text: string): Promise<void> {
-    const draft = `${path}.${randomBytes(4).toString('hex')}.tmp`;
+    const draft = `${path}.${randomId()}.tmp`;
     return attempt(`write ${path}`, async () => {
       try {
         await writeFile(draft, text);
