@@ -159,7 +159,7 @@ test('operations that are asked for at once take turns', () =>
 
 test('counts come with the values of their keys', () =>
   withJob(async (job) => {
-    const left = await job.spool(
+    const left = await job.materialize(
       await job.openBatches(
         BATCH.schema,
         [],

@@ -6,7 +6,7 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 import { makeTable } from 'apache-arrow';
 import { openJob } from '../../dist/native/index.js';
 
-const PLAN = { route: { kind: 'broadcast', build: 'right' }, partitions: 1, seed: 1, hotKeys: [] };
+const PLAN = { strategy: { kind: 'broadcast', build: 'right' }, partitions: 1, seed: 1, hotKeys: [] };
 const SPEC = {
   how: 'inner',
   leftOn: [0],
@@ -114,14 +114,18 @@ const scenarios = {
     process.constrainedMemory = () => 64 << 20;
     const spills = async (memoryLimit) => {
       const { job, join } = await selfJoin(300_000, { keys: 300_000, memoryLimit });
-      const { outcome } = await job.collect(join, { ...PLAN, route: { kind: 'partitioned' }, partitions: 8 }, 2 ** 30);
+      const { outcome } = await job.collect(
+        join,
+        { ...PLAN, strategy: { kind: 'partitioned' }, partitions: 8 },
+        2 ** 30,
+      );
       await job.close();
       return outcome.spilledBytes > 0;
     };
     const alone = await spills();
     const { schema, batches } = makeTable({ value: new Float64Array(4 << 20) });
     const other = openJob({ threads: 2, spillFolder: tmpdir() });
-    await other.spool(await other.openBatches(schema, batches));
+    await other.materialize(await other.openBatches(schema, batches));
     const [beside, ownLimit] = [await spills(), await spills(32 << 20)];
     await other.close();
     return { alone, beside, ownLimit, afterwards: await spills() };

@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { MapRow, makeTable, StructRow, Table, Vector } from 'apache-arrow';
 import { openJob } from '../../src/native/index.js';
 
-const planOf = (route) => ({ route, partitions: 4, seed: 42, hotKeys: [] });
+const planOf = (strategy) => ({ strategy, partitions: 4, seed: 42, hotKeys: [] });
 export const BUILD_RIGHT = planOf({ kind: 'broadcast', build: 'right' });
 export const BUILD_LEFT = planOf({ kind: 'broadcast', build: 'left' });
 export const PARTITIONED = planOf({ kind: 'partitioned' });

@@ -1,9 +1,11 @@
-import { DuckDBInstance } from '@duckdb/node-api';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { join } from '../../src/index.js';
+import { useDuckDb } from '../support/duckdb.js';
 import { scratch } from '../support/joins.js';
 
-/** Between them these give runs, dictionaries that fill or fail, deltas, and pages that do not compress. */
+const query = await useDuckDb();
+
+/** Between them these give runs, dictionaries that fill or fail, and pages that do not compress. */
 const SHAPES = [
   '7',
   'hash(i // 45)',
@@ -16,10 +18,6 @@ const SHAPES = [
 ];
 
 test.for(['snappy', 'zstd'])('DuckDB reads every encoding that is written with %s', async (compression) => {
-  const database = await DuckDBInstance.create(':memory:', { threads: '1' });
-  onTestFinished(() => database.closeSync());
-  const connection = await database.connect();
-  const query = async (sql: string) => (await connection.runAndReadAll(sql)).getRowsJS();
   const [source, out] = [`${scratch()}/in.parquet`, `${scratch()}/out.parquet`];
   const columns = SHAPES.flatMap((shape) => [
     `(${shape})::UBIGINT`,
@@ -34,5 +32,5 @@ test.for(['snappy', 'zstd'])('DuckDB reads every encoding that is written with %
   const digest = (path: string) => query(`SELECT count(*), sum(hash(t)) FROM '${path}' t`);
   expect(await digest(out)).toEqual(await digest(source));
   const encodings = await query(`SELECT DISTINCT unnest(split(encodings, ', ')) FROM parquet_metadata('${out}')`);
-  expect(encodings.flat().sort()).toEqual(['DELTA_BINARY_PACKED', 'PLAIN', 'RLE', 'RLE_DICTIONARY']);
+  expect(encodings.flat().sort()).toEqual(['PLAIN', 'RLE', 'RLE_DICTIONARY']);
 });

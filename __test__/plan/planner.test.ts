@@ -59,7 +59,7 @@ describe('auto', () => {
   test('joins bucket by bucket when the sources are bucketed alike', () => {
     const decision = decide({ ...LARGE, keys: [[80e6, 1]], buckets: 64, partitions: 7 });
     expect(decision.plan.strategy).toBe('bucketed');
-    expect(executionPlanOf(decision)).toMatchObject({ route: { kind: 'bucketed' }, partitions: 64 });
+    expect(executionPlanOf(decision)).toMatchObject({ strategy: { kind: 'bucketed' }, partitions: 64 });
   });
 
   test('says why sources that are bucketed differently take another strategy', () => {
@@ -97,8 +97,8 @@ describe('auto', () => {
       ],
     });
     expect(decision.plan).toMatchObject({ strategy: 'broadcast', shared: 'hotKeys', explosion: { rows: 0 } });
-    const { route, hotKeys } = executionPlanOf(decision);
-    expect(route).toEqual({ kind: 'hotBroadcast' });
+    const { strategy, hotKeys } = executionPlanOf(decision);
+    expect(strategy).toEqual({ kind: 'hotBroadcast' });
     expect(hotKeys.map((key) => [key.id, key.leftStripes > 1, key.rightStripes > 1])).toEqual([
       ['id0', true, false],
       ['id1', false, true],

@@ -104,10 +104,10 @@ async function sourceOf(kind: string, batches: arrow.RecordBatch[], objects: obj
   if (kind === 'generator') return batches.values();
   if (kind === 'stream') return Readable.from(batches);
   if (kind === 'objects') return objects ?? table;
-  if (kind === 'join') return copyOf(table, 'id');
+  if (kind === 'join') return copyOf(table, 'id', { keepOrder: true });
   if (kind === 'table') return table;
   const file = `${path}.${kind === 'ipc' ? 'arrow' : 'parquet'}`;
-  await copyOf(table, 'id').writeTo(file);
+  await copyOf(table, 'id', { keepOrder: true }).writeTo(file);
   return file;
 }
 
@@ -187,6 +187,7 @@ export async function checkScenario(seed: number, scale: Scale) {
     ...(mergesKeys ? { on } : { leftOn: on, rightOn: on }),
     how,
     nullsEqual,
+    keepOrder: seed % 5 < 2,
     ...drawTuning(random, columns, scale),
   };
   const types = columns.map(({ types }) => types.map(({ type }) => String(type)));
@@ -225,8 +226,7 @@ export async function checkScenario(seed: number, scale: Scale) {
     ]);
   });
 
-  actual.sort();
-  expected.sort();
+  if (!options.keepOrder) for (const rows of [actual, expected]) rows.sort();
   const wrong = expected.findIndex((row, place) => row !== actual[place]);
   expect([actual.length, actual[wrong]], label).toEqual([expected.length, expected[wrong]]);
   const counts = { left: keys[0].length, right: keys[1].length, output: pairs.length, leftMatched };

@@ -59,6 +59,31 @@ describe.skipIf(!hasChromium)('in Chromium', () => {
     expect(events).toEqual([]);
   });
 
+  test("a report draws each worker's time to scale", async () => {
+    const spans = [
+      { phase: 'build', start: 0, end: 25, busy: 25 },
+      { phase: 'probe', start: 50, end: 100, busy: 25 },
+    ];
+    const workers = [{ rows: 1200, outputRows: 7, busyMilliseconds: 50, spans }];
+    const { section } = await open(toHtml({ ...reportWith(), workers }));
+    expect(await section('Workers').locator('tbody td:not(.bar)').allInnerTexts()).toEqual([
+      '1',
+      '1,200',
+      '7',
+      '50 ms',
+    ]);
+    const boxes = await section('Workers')
+      .locator('.span')
+      .evaluateAll((all) =>
+        all.map(({ offsetLeft, clientWidth, clientHeight, parentElement: track }) =>
+          [offsetLeft / track.clientWidth, clientWidth / track.clientWidth, clientHeight / track.clientHeight]
+            .map((share) => share.toFixed(2))
+            .join(),
+        ),
+      );
+    expect(boxes).toEqual(['0.00,0.25,1.00', '0.50,0.50,0.50']);
+  });
+
   test('a diagnosis shows its severity, its distribution and its options', async () => {
     const { page, section } = await open(toHtml(diagnosisWith()));
     expect(await page.locator('.verdict').innerText()).toBe('Severity severe');

@@ -36,6 +36,7 @@ function askedSurvey({ hotKeys, skewThreshold }: Tuning): Survey | undefined {
 async function planFrom(join: OpenJoin, tuning: Tuning, survey: Survey, audit?: JoinAudit): Promise<Planned> {
   const profile = await join.profile(survey, tuning.seed);
   const decision = planJoin(join.facts, profile, tuning, audit);
+  if (join.inputPlans) decision.plan.inputs = join.inputPlans;
   if (join.sqlOf) decision.plan.sql = join.sqlOf(decision);
   return { ...decision, profile };
 }

@@ -1,14 +1,20 @@
 /** `join()`: opens the sources, measures them, plans, and has an engine carry the plan out. */
 import type { RecordBatch, Table } from 'apache-arrow';
 import { loadArrow } from '../arrow/load.js';
-import type { Destination, Execution, Input, OpenJoin } from '../engines/engine.js';
+import type { Destination, Execution, Input, OpenJoin, Producer } from '../engines/engine.js';
 import type { How, WrittenFile } from '../native/contract.js';
 import { reportOf } from '../plan/report.js';
 import type { Plan, Report } from '../plan/types.js';
 import { type Planned, planToExplain, planToRun } from './decide.js';
 import { closeWhenDropped, withWeakProgress } from './dropped.js';
 import type { JoinOf, NameIn, OutputName, TypedOptions } from './inference.js';
-import { checkDestination, type JoinSettings, joinSettingsOf, writeSettingsOf } from './options/join.js';
+import {
+  checkDestination,
+  type JoinSettings,
+  joinSettingsOf,
+  withMemoryLimit,
+  writeSettingsOf,
+} from './options/join.js';
 import { Run } from './run.js';
 import { AS_SOURCE, guard, handleOf, type Purpose, type SourceHandle } from './sources/index.js';
 import { inputOf } from './sources/iterable.js';
@@ -44,16 +50,23 @@ export function join(left: unknown, right: unknown, options: unknown): unknown {
   return new LazyJoin(leftHandle, right === left ? leftHandle : handleOf(right, 'The right source'), settings);
 }
 
+const isProducer = (join: OpenJoin): join is OpenJoin & Producer => join.feed !== undefined;
+
 class LazyJoin implements Join {
   readonly #left: SourceHandle;
   readonly #right: SourceHandle;
   readonly #settings: JoinSettings;
+  /** This join, and those before it that share its memory. */
+  readonly #sharers: number;
   #report: Report | undefined;
 
   constructor(left: SourceHandle, right: SourceHandle, settings: JoinSettings) {
     this.#left = left;
     this.#right = right;
-    this.#settings = settings;
+    const { engine, memoryLimit } = settings.run;
+    this.#sharers = 1 + (left.unlimitedJoins ?? 0) + (right === left ? 0 : (right.unlimitedJoins ?? 0));
+    const isDivided = !engine && memoryLimit !== undefined && this.#sharers > 1;
+    this.#settings = isDivided ? withMemoryLimit(settings, Math.floor(memoryLimit / this.#sharers)) : settings;
   }
 
   get report(): Report | undefined {
@@ -90,7 +103,7 @@ class LazyJoin implements Join {
       const write = await open.openWriter(destination, writeSettings);
       const planned = await planToRun(open, this.#settings);
       const execution = await write(planned);
-      return this.#record(run, planned, execution, execution.files);
+      return this.#record(run, open, planned, execution, execution.files);
     });
   }
 
@@ -101,7 +114,9 @@ class LazyJoin implements Join {
   }
 
   [AS_SOURCE](owner: string): SourceHandle {
+    const { engine, memoryLimit } = this.#settings.run;
     return {
+      unlimitedJoins: engine || memoryLimit !== undefined ? 0 : this.#sharers,
       open: (outer, purpose) => this.#openAsSource(outer, purpose, owner),
       abandon: async () => {
         await this.#left.abandon?.();
@@ -112,10 +127,29 @@ class LazyJoin implements Join {
 
   /** To plan the outer join, this one runs on no more than the heads of its own streams, which it must not use up. */
   async #openAsSource(outer: Run, purpose: Purpose, owner: string): Promise<Input> {
-    const run = new Run(this.#settings.run);
+    const isNative = !outer.settings.engine && !this.#settings.run.engine;
+    const share = isNative && this.#settings.run.memoryLimit === undefined ? outer.settings.memoryLimit : undefined;
+    const settings = share === undefined ? this.#settings : withMemoryLimit(this.#settings, share);
+    const run = new Run(settings.run);
     run.follow(outer.signal);
     outer.defer(() => run.close());
-    const open = await this.#open(run, purpose).catch(async (error) => Promise.reject(await run.fail(error)));
+    const fail = async (error: unknown) => Promise.reject(await run.fail(error));
+    const open = await this.#open(run, purpose).catch(fail);
+    if (isNative && isProducer(open)) {
+      const start = async () => {
+        const planned = await planToRun(open, settings).catch(fail);
+        const ran = (execution: Execution) =>
+          purpose === 'run' ? this.#record(run, open, planned, execution).plan : planned.plan;
+        return {
+          plan: planned.plan,
+          ending: open
+            .feed(planned)
+            .then(ran, fail)
+            .finally(() => run.close()),
+        };
+      };
+      return { kind: 'result', join: open, start };
+    }
     const batches = this.#stream(run, purpose, () => open);
     const reader = new StreamReader(batches, owner, () => run.abort('The outer join has stopped.'));
     outer.defer(() => reader.close());
@@ -138,7 +172,7 @@ class LazyJoin implements Join {
     const planned = await planToRun(open, this.#settings);
     await refuseIfTooLarge(open, planned.plan, form, resultLimit);
     const execution = await open.collect(planned, resultLimit);
-    this.#record(run, planned, execution);
+    this.#record(run, open, planned, execution);
     return { schema: await open.schema(), batches: execution.batches };
   }
 
@@ -151,7 +185,7 @@ class LazyJoin implements Join {
       const open = await opening();
       const planned = await planToRun(open, this.#settings);
       const execution = yield* open.stream(planned);
-      if (purpose === 'run') this.#record(run, planned, execution);
+      if (purpose === 'run') this.#record(run, open, planned, execution);
     } catch (error) {
       throw await run.fail(error);
     } finally {
@@ -159,7 +193,9 @@ class LazyJoin implements Join {
     }
   }
 
-  #record(run: Run, { plan, profile }: Planned, execution: Execution, files: WrittenFile[] = []): Report {
+  #record(run: Run, open: OpenJoin, planned: Planned, execution: Execution, files: WrittenFile[] = []): Report {
+    const { profile } = planned;
+    const plan = open.inputPlans ? { ...planned.plan, inputs: open.inputPlans } : planned.plan;
     const asked = this.#settings.tuning.strategy;
     this.#report = reportOf({ ...execution, plan, profile, asked, files, milliseconds: run.milliseconds });
     return this.#report;

@@ -7,7 +7,7 @@ import type { RunSettings } from './options/run.js';
 type Cleanup = (hasFailed: boolean) => Promise<void> | void;
 
 export class Run {
-  readonly #settings: RunSettings;
+  readonly settings: RunSettings;
   readonly #controller = new AbortController();
   readonly #startedAt = performance.now();
   readonly #cleanups: Cleanup[] = [];
@@ -28,7 +28,7 @@ export class Run {
   }
 
   constructor(settings: RunSettings) {
-    this.#settings = settings;
+    this.settings = settings;
     if (settings.signal) this.follow(settings.signal);
   }
 
@@ -54,10 +54,10 @@ export class Run {
   }
 
   openSession(): Session {
-    const { engine = nativeEngine, onProgress } = this.#settings;
+    const { engine = nativeEngine, onProgress } = this.settings;
     const giveUp = (cause: unknown) => this.abort('The operation was aborted, because `onProgress` threw.', cause);
     const session = engine.open({
-      ...this.#settings,
+      ...this.settings,
       signal: this.signal,
       onProgress:
         onProgress &&

@@ -61,7 +61,7 @@ export interface RunOptions {
   memoryLimit?: ByteSize;
   /** A folder or `s3://` URL for persisted batches. Spill files go there too, if it is local. */
   tempPath?: string;
-  /** An `S3Client`, or its configuration. */
+  /** An `S3Client`, or its configuration with saltjoin's own settings. */
   s3?: S3Option;
   signal?: AbortSignal;
   onProgress?: (progress: Progress) => void;
@@ -73,6 +73,8 @@ export type Columns<Name extends string = string> = Name | readonly Name[];
 export interface TuningOptions extends RunOptions {
   /** Null keys match each other. */
   nullsEqual?: boolean;
+  /** Left rows in their order, each one's matches in the right side's order, then unmatched right rows in theirs. */
+  keepOrder?: boolean;
   /** Fails, naming a key, if a side marked `1` repeats one. */
   validate?: '1:1' | '1:m' | 'm:1';
   /** Refuses a larger result, naming the keys that cause it. */

@@ -42,6 +42,7 @@ export const RESULT_FLAGS = {
   rightOn: columns('key columns of the right side'),
   how: { value: 'type', help: 'inner (default), left, right, full, semi or anti' },
   nullsEqual: { help: 'null keys match each other' },
+  keepOrder: { help: "keep the order of the left side's rows" },
   select: columns('output columns; others are never read'),
   suffix: { value: 'text', help: 'for a right column whose name is taken (default: _right)' },
   indicator: { value: 'name', help: 'add a column of both, left_only or right_only' },

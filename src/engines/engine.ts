@@ -1,11 +1,11 @@
 /** What the API asks of whatever does the work. An engine measures and executes; the planner decides. */
 import type { Writable } from 'node:stream';
 import type { RecordBatch, Schema } from 'apache-arrow';
-import type { Compression, CsvOptions, Format, Phase, Written } from '../native/contract.js';
+import type { Compression, CsvOptions, Format, NativeJob, NativeSource, Phase, Written } from '../native/contract.js';
 import type { Expr } from '../native/expression.js';
 import type { Census, Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
 import type { Shape } from '../plan/layout.js';
-import type { Key, Strategy } from '../plan/types.js';
+import type { Key, Plan, Strategy } from '../plan/types.js';
 import type { Listing } from '../storage/index.js';
 
 export interface FileInput {
@@ -38,7 +38,21 @@ export interface BatchInput {
   listings: readonly Listing[];
 }
 
-export type Input = FileInput | TableInput | BatchInput;
+/** The result of a join in this process, for another one here. Its rows never enter JavaScript. */
+export interface ResultInput {
+  kind: 'result';
+  join: OpenJoin & Producer;
+  /** Plans the join and sets it going. `ending` gives the plan as it ran. */
+  start(): Promise<{ plan: Plan; ending: Promise<Plan> }>;
+}
+
+export interface Producer {
+  /** With `columns`, the result's other columns are not read, and hold nulls. */
+  connect(consumer: NativeJob, columns?: ReadonlySet<number>): NativeSource;
+  feed(decision: Decision): Promise<Execution>;
+}
+
+export type Input = FileInput | TableInput | BatchInput | ResultInput;
 
 export type Destination = string | Writable | { table: string };
 
@@ -100,7 +114,7 @@ export interface Execution {
 export type Writer = (decision: Decision) => Promise<Execution & Pick<Written, 'files'>>;
 
 /** Two sources, opened and matched up. It executes at most once. */
-export interface OpenJoin {
+export interface OpenJoin extends Partial<Producer> {
   /** To be asked once the result has given a batch, or has ended. */
   schema(): Promise<Schema>;
   /** What a row of the result takes, whatever its values. */
@@ -114,6 +128,8 @@ export interface OpenJoin {
   makeRereadable(): Promise<void>;
   profile(survey: Survey, seed: number): Promise<JoinProfile>;
   audit(): Promise<JoinAudit>;
+  /** The plans of the sides that are joins themselves. */
+  readonly inputPlans?: Plan['inputs'];
   /** For an engine that runs SQL. */
   sqlOf?(decision: Decision): string[];
   stream(decision: Decision): AsyncGenerator<RecordBatch, Execution>;

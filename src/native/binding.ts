@@ -12,6 +12,7 @@ import type {
   OutputTarget,
   WrittenFile,
 } from './contract.js';
+import type { Expr } from './expression.js';
 
 export interface Addon {
   /** `bell` rings when there are messages or batches to take. It rings again only after `takeMessages`. */
@@ -28,6 +29,7 @@ export interface RawJob {
   /** Returns the outcome of small work at once. Otherwise a message will tell how it ended. */
   start(operation: string, words: Float64Array, anchors: Uint8Array[]): string | null;
   bind(left: number, right: number, spec: string): string;
+  connect(join: number, consumer: RawJob): string;
   takeMessages(): { json: string; bytes?: Uint8Array }[];
   takeBatch(): Exported | null;
   replyJson(id: number, json: string): void;
@@ -52,9 +54,12 @@ export type Operation =
       openFiles: {
         files: FileSet;
         keys: { name: string; like?: [source: number, column: number]; isGuess: boolean }[];
+        filter?: Expr;
       };
     }
-  | { spool: { source: number } }
+  | { openResult: { exchange: number; verdict: number; expectedRows?: number } }
+  | { feed: { run: Run } }
+  | { materialize: { source: number } }
   | { digest: { source: number } }
   | { profile: { join: number; detection: RawDetection; seed: number } }
   | { audit: { join: number } }

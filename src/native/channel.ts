@@ -62,8 +62,8 @@ export class Channel {
   }
 
   /** Waits for the workers to stop, even after a cancellation, so that they write no more. */
-  async outcome<Value>(): Promise<Value> {
-    while (this.#isRunning) await this.news();
+  async outcome<Value>({ keepsProcessAlive = true } = {}): Promise<Value> {
+    while (this.#isRunning) await this.news(keepsProcessAlive);
     const ending = this.#ending;
     if (ending?.kind === 'failed' && ending.error.code !== 'ABORTED') {
       throw errorOf(ending.error);
@@ -74,8 +74,8 @@ export class Channel {
   }
 
   /** Resolves when the bell next rings. Only while someone waits here does the job keep the process alive. */
-  news(): Promise<void> {
-    if (this.#waiters.length === 0) {
+  news(keepsProcessAlive = true): Promise<void> {
+    if (keepsProcessAlive && !awaited.has(this)) {
       this.#raw.keepProcessAlive(true);
       awaited.add(this);
     }
@@ -90,6 +90,11 @@ export class Channel {
   bind<Value>(left: number, right: number, spec: object): Value {
     this.throwIfCancelled();
     return JSON.parse(call(() => this.#raw.bind(left, right, toJson(spec))));
+  }
+
+  connect(join: number, consumer: Channel): { exchange: number; number: number } {
+    this.throwIfCancelled();
+    return JSON.parse(call(() => this.#raw.connect(join, consumer.#raw)));
   }
 
   status(): Status {
@@ -123,9 +128,7 @@ export class Channel {
         this.#isRunning = false;
       }
     }
-    if (this.#waiters.length === 0) return;
-    this.#raw.keepProcessAlive(false);
-    awaited.delete(this);
+    if (awaited.delete(this)) this.#raw.keepProcessAlive(false);
     for (const resolve of this.#waiters.splice(0)) resolve();
   }
 }

@@ -1,6 +1,7 @@
 /** What the addon does for the rest of the package. The plain data here mirrors Rust's serde types. */
 import type { RecordBatch, Schema } from 'apache-arrow';
 import type { FieldJson } from '../arrow/fields.js';
+import type { Expr } from './expression.js';
 
 export const SIDES = ['left', 'right'] as const;
 export type Side = (typeof SIDES)[number];
@@ -17,6 +18,7 @@ export interface JoinSpec {
   /** The keys, by their place in `leftOn`, whose values can be hot. */
   skewOn: number[];
   nullsEqual: boolean;
+  keepOrder?: boolean;
   output: OutputColumn[];
 }
 
@@ -25,6 +27,7 @@ export type OutputColumn = { name: string } & (
   /** `spelling` is the left column with the key as its file spells it, if another one is compared. */
   | { from: 'key'; key: number; spelling?: number }
   | { from: 'indicator' }
+  | { from: 'unused' }
 );
 
 /** How to find the keys with many rows. */
@@ -130,7 +133,7 @@ export interface SaltRange {
   to: number;
 }
 
-export type Route =
+export type NativeStrategy =
   /** One shared table of the whole side; it falls back to `partitioned` if the side proves too large. */
   | { kind: 'broadcast'; build: Side }
   /** `hash` without hot keys, `salted` with them. */
@@ -143,11 +146,26 @@ export type Route =
   | { kind: 'bucketed' };
 
 export interface ExecutionPlan {
-  route: Route;
+  strategy: NativeStrategy;
   /** At most 2^16, as are the salts of all hot keys together. */
   partitions: number;
   seed: number;
   hotKeys: HotKeyPlan[];
+}
+
+export interface Skipped {
+  filteredRows: number;
+  unmatchedRows: number;
+  files: number;
+  rowGroups: number;
+  bytes: number;
+}
+
+export interface Worker {
+  rows: number;
+  outputRows: number;
+  busyMilliseconds: number;
+  spans: { phase: Phase; start: number; end: number; busy: number }[];
 }
 
 export interface Outcome {
@@ -161,6 +179,11 @@ export interface Outcome {
   /** Loads under plain hash partitioning; null when nothing was partitioned. */
   before: Loads | null;
   after: Loads;
+  partitions: number | null;
+  fellBack: boolean;
+  copiedRowGroups: number;
+  skipped: [Skipped, Skipped];
+  workers: Worker[];
   spilledBytes: number;
   reusedBatches: number;
   warnings: string[];
@@ -275,9 +298,19 @@ export interface JobSettings {
 export interface NativeJob {
   /** With `tail`, the batches are the start of a stream that can be read once. */
   openBatches(schema: Schema, batches: RecordBatch[], tail?: AsyncIterator<RecordBatch>): Promise<NativeSource>;
-  openFiles(files: FileSet, keys?: FileKey[]): Promise<NativeSource>;
+  openFiles(files: FileSet, keys?: FileKey[], filter?: Expr): Promise<NativeSource>;
+  /** Lets `consumer` read the join's result. Until `openResult`, the source has its columns but no rows. */
+  connect(join: NativeJoin, consumer: NativeJob): NativeSource;
+  /** Waits for the start of a result. `ending` settles once its job has fed it all, or failed. */
+  openResult(
+    connected: NativeSource,
+    ending: Promise<unknown>,
+    expectedRows?: number,
+  ): Promise<{ source: NativeSource; isComplete: boolean }>;
+  /** Passes the result to the job that it was connected to, as fast as that takes it. */
+  feed(join: NativeJoin, plan: ExecutionPlan, store?: BatchStore): Promise<Outcome>;
   /** Reads a stream to its end, into memory or onto disk, so that it can be read again. */
-  spool(source: NativeSource): Promise<NativeSource>;
+  materialize(source: NativeSource): Promise<NativeSource>;
   /** A fingerprint of the values and their order. */
   digest(source: NativeSource): Promise<string>;
   bind(left: NativeSource, right: NativeSource, spec: JoinSpec): NativeJoin;

@@ -1,16 +1,14 @@
 /** Answers the requests of a job's workers: `crates/node/src/host.rs` makes them. */
 import { inspect } from 'node:util';
 import type { RecordBatch } from 'apache-arrow';
-import type { Describer } from '../arrow/describe.js';
+import type { Describer, Descriptor } from '../arrow/describe.js';
 import { isRecordBatch } from '../arrow/guards.js';
 import { JoinError } from '../errors.js';
 import type { RawJob, Request } from './binding.js';
 import type { BatchStore, RemoteFiles } from './contract.js';
 
-interface Stream {
-  tail: AsyncIterator<RecordBatch>;
-  describer: Describer;
-}
+/** Waits for a stream's next batch, and gives what describes it, or null at the end. */
+type Stream = () => Promise<(() => Descriptor) | null>;
 
 export class Host {
   /** That of the running operation. */
@@ -24,9 +22,9 @@ export class Host {
     this.#remote = remote;
   }
 
-  /** Returns the stream's number. Whoever made `tail` ends it. */
-  addStream(tail: AsyncIterator<RecordBatch>, describer: Describer): number {
-    return this.#streams.push({ tail, describer }) - 1;
+  /** Returns the stream's number. */
+  addStream(stream: Stream): number {
+    return this.#streams.push(stream) - 1;
   }
 
   async serve(request: Request, bytes: Uint8Array = new Uint8Array(0)): Promise<void> {
@@ -54,15 +52,20 @@ export class Host {
     }
   }
 
-  async #pull(id: number, { tail, describer }: Stream): Promise<void> {
-    const { done, value } = await tail.next();
-    if (done) return this.#raw.replyJson(id, 'null');
-    if (!isRecordBatch(value)) {
-      throw new JoinError('INVALID_SOURCE', 'A stream of record batches gave something else. Yield only batches.');
-    }
-    const { words, anchors } = describer.describe([value]);
+  async #pull(id: number, stream: Stream): Promise<void> {
+    const describe = await stream();
+    if (!describe) return this.#raw.replyJson(id, 'null');
+    const { words, anchors } = describe();
     this.#raw.replyBatches(id, words, anchors);
   }
+}
+
+/** Whoever made `tail` ends it. */
+export async function pull(tail: AsyncIterator<RecordBatch>, describer: Describer): ReturnType<Stream> {
+  const { done, value } = await tail.next();
+  if (done) return null;
+  if (isRecordBatch(value)) return () => describer.describe([value]);
+  throw new JoinError('INVALID_SOURCE', 'A stream of record batches gave something else. Yield only batches.');
 }
 
 function required<Value>(value: Value | undefined): Value {

@@ -11,6 +11,8 @@ import type { Opened, Operation, Run, WithKeys } from './binding.js';
 import { Channel } from './channel.js';
 import type * as Contract from './contract.js';
 import type { BatchStore, ExecutionPlan, NativeJoin, NativeSource, Outcome, Written } from './contract.js';
+import type { Expr } from './expression.js';
+import { pull } from './host.js';
 
 /** How long collecting batches may hold up the event loop, in milliseconds. */
 const LONGEST_TURN = 8;
@@ -19,6 +21,10 @@ const LONGEST_TURN = 8;
 interface Handle extends Opened {
   /** Makes the schema in Arrow JS, once. */
   decode(): Promise<DecodedSchema>;
+}
+
+interface Connected extends Handle {
+  exchange: number;
 }
 
 const numberOf = (handle: NativeSource | NativeJoin) => (handle as Handle).number;
@@ -34,13 +40,13 @@ export class Job implements Contract.NativeJob {
 
   async openBatches(schema: Schema, batches: RecordBatch[], tail?: AsyncIterator<RecordBatch>): Promise<Handle> {
     const describer = new (await loadArrow()).Describer(schema);
-    const stream = tail && this.#channel.host.addStream(tail, describer);
+    const stream = tail && this.#channel.host.addStream(() => pull(tail, describer));
     const { fields } = describer;
     const number = await this.#perform<number>({ openBatches: { fields, stream } }, () => describer.describe(batches));
     return { number, fields, decode: async () => ({ schema }) };
   }
 
-  async openFiles(files: Contract.FileSet, keys: Contract.FileKey[] = []): Promise<Handle> {
+  async openFiles(files: Contract.FileSet, keys: Contract.FileKey[] = [], filter?: Expr): Promise<Handle> {
     const opened = await this.#perform<Opened>({
       openFiles: {
         files,
@@ -49,14 +55,37 @@ export class Job implements Contract.NativeJob {
           like: like && [numberOf(like[0]), like[1]],
           isGuess,
         })),
+        filter,
       },
     });
     checkColumnNames(opened.fields);
     return handleOf(opened);
   }
 
-  async spool(source: NativeSource): Promise<Handle> {
-    return { ...(source as Handle), number: await this.#perform({ spool: { source: numberOf(source) } }) };
+  connect(join: NativeJoin, consumer: Contract.NativeJob): Connected {
+    return { ...(join as Handle), ...this.#channel.connect(numberOf(join), (consumer as Job).#channel) };
+  }
+
+  async openResult(connected: NativeSource, ending: Promise<unknown>, expectedRows?: number) {
+    // A job that fails before it feeds anything leaves its exchange open.
+    ending.catch((error: JoinError) => this.#channel.cancel(error));
+    const verdict = this.#channel.host.addStream(() => ending.then(() => null));
+    const { number, isComplete } = await this.#perform<{ number: number; isComplete: boolean }>({
+      openResult: { exchange: (connected as Connected).exchange, verdict, expectedRows },
+    });
+    return { source: { ...connected, number }, isComplete };
+  }
+
+  feed(join: NativeJoin, plan: ExecutionPlan, store?: BatchStore): Promise<Outcome> {
+    return this.#inTurn(() => {
+      this.#channel.start({ feed: { run: this.#run(join, plan, store) } });
+      // It waits for its consumer, which may be an iterator that nobody reads on.
+      return this.#channel.outcome({ keepsProcessAlive: false });
+    });
+  }
+
+  async materialize(source: NativeSource): Promise<Handle> {
+    return { ...(source as Handle), number: await this.#perform({ materialize: { source: numberOf(source) } }) };
   }
 
   digest(source: NativeSource): Promise<string> {

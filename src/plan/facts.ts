@@ -1,5 +1,5 @@
 /** What the planner is told: an engine's measurements, and the caller's wishes. */
-import type { Audit, KeyCensus, KeyCount, Outcome, Profile, SaltRange, Side } from '../native/contract.js';
+import type { Audit, KeyCensus, KeyCount, Outcome, Profile, SaltRange, Side, SideProfile } from '../native/contract.js';
 import type { Layout } from './layout.js';
 import type { Key, Plan, Strategy } from './types.js';
 
@@ -8,7 +8,12 @@ export interface CountedKey extends KeyCount {
   value(): Key;
 }
 
-export interface JoinProfile extends Omit<Profile, 'frequent'> {
+interface SideFigures extends SideProfile {
+  /** For another join's result: its plan says about how large it is, so it counts as complete. */
+  isEstimated?: boolean;
+}
+
+export interface JoinProfile extends Omit<Profile, 'frequent' | Side>, Record<Side, SideFigures> {
   frequent: CountedKey[];
 }
 
@@ -36,8 +41,11 @@ export interface ClusterDefaults {
   broadcastThreshold: number;
 }
 
+/** What a cluster does not tell its clients. */
+type InProcess = 'partitions' | 'fellBack' | 'copiedRowGroups' | 'skipped' | 'workers';
+
 /** What an engine counted in a run. */
-export interface Tally extends Omit<Outcome, 'spilledBytes'> {
+export interface Tally extends Omit<Outcome, 'spilledBytes' | InProcess>, Partial<Pick<Outcome, InProcess>> {
   spilledBytes: number | null;
 }
 

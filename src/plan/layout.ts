@@ -12,6 +12,7 @@ export interface Shape {
   /** True for `on`, which outputs each key once. */
   mergesKeys: boolean;
   nullsEqual: boolean;
+  keepOrder?: boolean;
   select?: readonly string[];
   suffix: string;
   indicator?: string;
@@ -56,9 +57,16 @@ export function layOut(left: SourceColumns, right: SourceColumns, shape: Shape, 
     rightOn: keys.right.map((column) => right.compared?.get(column) ?? column),
     skewOn: [...new Set(skewKeys)].sort((a, b) => a - b),
     nullsEqual: shape.nullsEqual,
+    // Absent unless set, as in the fingerprints of stored batches.
+    ...(shape.keepOrder && { keepOrder: true }),
     output,
   };
   return { spec, leftOn, rightOn };
+}
+
+export function columnsRead(spec: JoinSpec, side: Side): number[] {
+  const output = spec.output.flatMap((column) => (column.from === side ? [column.column] : []));
+  return [...new Set([...spec[`${side}On`], ...output])];
 }
 
 /** The key columns of an operation on one source. */
@@ -184,7 +192,7 @@ function refuseCollisions(output: OutputColumn[]): void {
         indicator: 'Choose another `indicator`.',
         right: 'Choose another `suffix`, or leave it out with `select`.',
         left: 'Rename one in the left source, or leave it out with `select`.',
-      }[from === 'key' ? 'left' : from];
+      }[from === 'right' || from === 'indicator' ? from : 'left'];
       throw new JoinError('COLUMN_COLLISION', `The result would have two columns named ${quote(name)}. ${remedy}`);
     }
     seen.add(name);

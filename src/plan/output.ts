@@ -1,6 +1,7 @@
 /** Predicts the size of the result, and finds the keys that make most of it. */
 import type { How, Side } from '../native/contract.js';
 import type { CountedKey, JoinFacts, JoinProfile } from './facts.js';
+import { columnsRead } from './layout.js';
 import type { KeyOutput } from './types.js';
 import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
 
@@ -38,7 +39,7 @@ export function outputBytesOf(workload: Workload): number {
     return present * varyingWidth(side, facts, profile) + (rows - present) * OFFSET_BYTES;
   };
   const [left, right] = [varyingBytes('left'), varyingBytes('right')];
-  const measured = { left, right, key: Math.max(left, right), indicator: rows };
+  const measured = { left, right, key: Math.max(left, right), indicator: rows, unused: 0 };
   const columns = facts.spec.output.map(({ from }, place) => {
     const width = facts.widths.output[place];
     return typeof width === 'number' ? rows * width : measured[from];
@@ -74,11 +75,9 @@ function mostPairsOf(workload: Workload): number {
 
 /** A side's measured bytes, less those of its fixed-width columns, shared among the other columns that are read. */
 function varyingWidth(side: Side, { spec, widths }: JoinFacts, profile: JoinProfile): number {
-  const read = new Set(side === 'left' ? spec.leftOn : spec.rightOn);
-  for (const column of spec.output) if (column.from === side) read.add(column.column);
   const { rows, bytes } = profile[side];
   let [rest, varyingColumns] = [rows === 0 ? 0 : bytes / rows, 0];
-  for (const column of read) {
+  for (const column of columnsRead(spec, side)) {
     const width = widths[side][column];
     if (typeof width === 'number') rest -= width;
     else varyingColumns++;

@@ -107,15 +107,18 @@ function sizeOf({ rows, bytes, nullKeys, isComplete }: SideProfile): SideSize {
   return { rows, bytes, nullKeys, isComplete };
 }
 
+const isCounted = ({ isComplete, isEstimated }: JoinProfile['left']) => isComplete && !isEstimated;
+
 function estimatedFigures(profile: JoinProfile, chosen: Candidate, isAudited: boolean): PlanFigure[] {
   const { left, right, frequent } = profile;
-  const isComplete = left.isComplete && right.isComplete;
+  const [isLeftCounted, isRightCounted] = [isCounted(left), isCounted(right)];
+  const isComplete = isLeftCounted && isRightCounted;
   const areHotKeysExact = isComplete && chosen.hotKeys.every((key) => key.isExact);
   const isExact: Record<PlanFigure, boolean> = {
-    'left.rows': left.isComplete,
-    'left.bytes': left.isComplete && left.areBytesExact,
-    'right.rows': right.isComplete,
-    'right.bytes': right.isComplete && right.areBytesExact,
+    'left.rows': isLeftCounted,
+    'left.bytes': isLeftCounted && left.areBytesExact,
+    'right.rows': isRightCounted,
+    'right.bytes': isRightCounted && right.areBytesExact,
     hotKeys: areHotKeysExact,
     explosion: areHotKeysExact || chosen.hotKeys.every((key) => saltsOf(key) === 1),
     'output.rows': isAudited || (isComplete && profile.isOutputExact),

@@ -18,10 +18,18 @@ export interface FinishedRun {
 }
 
 export function reportOf(run: FinishedRun): Report {
-  const { plan, outcome } = run;
+  const { outcome } = run;
+  const { skipped, copiedRowGroups, workers } = outcome;
+  const plan = planAsRun(run);
   const phases: Report['milliseconds']['phases'] = {};
   for (const [phase, time] of run.phaseTimes) phases[phase] = (phases[phase] ?? 0) + time;
-  const warnings = [fallbackWarning(run), multiplicationWarning(run), noMatchWarning(run), ...outcome.warnings];
+  const warnings = [
+    fallbackWarning(run),
+    overflowWarning(run),
+    multiplicationWarning(run),
+    noMatchWarning(run),
+    ...outcome.warnings,
+  ];
   return {
     plan,
     rows: {
@@ -39,11 +47,24 @@ export function reportOf(run: FinishedRun): Report {
       isBeforeEstimated: outcome.before === null,
     },
     spilledBytes: outcome.spilledBytes,
+    ...(skipped && { skipped: { left: skipped[0], right: skipped[1] }, copiedRowGroups, workers }),
     batches: { total: plan.batches, reused: outcome.reusedBatches },
     milliseconds: { total: run.milliseconds, phases },
     files: run.files.map(({ path, rows, size }) => ({ path, rows, bytes: size })),
     warnings: warnings.filter((warning) => warning !== null),
   };
+}
+
+function planAsRun(run: FinishedRun): Plan {
+  const plan = { ...run.plan, partitions: run.outcome.partitions ?? run.plan.partitions };
+  const overflow = overflowWarning(run);
+  return overflow ? { ...plan, strategy: 'hash', shared: null, reason: `${plan.reason} ${overflow}` } : plan;
+}
+
+function overflowWarning({ plan, outcome }: FinishedRun): string | null {
+  return outcome.fellBack
+    ? `The ${plan.shared} side did not fit in memory as one table, so the join was partitioned.`
+    : null;
 }
 
 function estimateBefore({ plan, profile, outcome }: FinishedRun): Loads {

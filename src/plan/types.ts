@@ -1,5 +1,5 @@
 /** The plan and the report. Both are plain data that survives `JSON.stringify` unchanged. */
-import type { How, Loads, Phase, Side } from '../native/contract.js';
+import type { How, Loads, Phase, Side, Skipped, Worker } from '../native/contract.js';
 
 export const STRATEGIES = ['bucketed', 'broadcast', 'hash', 'salted', 'batched'] as const;
 export type Strategy = (typeof STRATEGIES)[number];
@@ -98,11 +98,14 @@ export interface Plan {
   alternatives: Alternative[];
   /** The figures that are estimates. The others were counted. */
   estimated: PlanFigure[];
+  /** The plans of the sides that are joins themselves, where they run in this process. */
+  inputs?: Partial<Record<Side, Plan>>;
   /** Only on Spark: statements that give the same rows in a job of your own. The last one is the query. */
   sql?: string[];
 }
 
 export interface Report {
+  /** As it ran, which can differ from what `explain` foresaw. */
   plan: Plan;
   rows: {
     left: number;
@@ -118,13 +121,18 @@ export interface Report {
   partitions: {
     /** Rows a partition under plain hash partitioning. */
     before: Loads;
-    /** Counted from the work really done. */
+    /** The rows that each partition's operators took, or in a broadcast each worker's. */
     after: Loads;
     /** True when nothing was partitioned, so that `before` comes from the profile. */
     isBeforeEstimated: boolean;
   };
   /** Null on Spark, which does not tell its clients. */
   spilledBytes: number | null;
+  /** What `where` and runtime filters left out. This and the next two are absent on Spark. */
+  skipped?: Record<Side, Skipped>;
+  /** Parquet row groups whose stored columns were copied to the output, without being decoded. */
+  copiedRowGroups?: number;
+  workers?: Worker[];
   batches: { total: number; reused: number };
   milliseconds: { total: number; phases: Partial<Record<Phase, number>> };
   /** What `writeTo` wrote. */

@@ -47,7 +47,9 @@ export class Workload {
     } = tuning;
     this.limits = { memoryLimit, broadcastThreshold, maxExplosion };
     const isLeftSmaller = !right.isComplete || this.tableBytes('left') < this.tableBytes('right');
-    const buildsLeft = left.isComplete && isLeftSmaller && !this.neverCopiesLeft;
+    // Rows that probe a table of the right side come out in order, and need no sort.
+    const keepsOrderFreely = facts.spec.keepOrder && right.isComplete && this.tableBytes('right') <= broadcastThreshold;
+    const buildsLeft = left.isComplete && isLeftSmaller && !this.neverCopiesLeft && !keepsOrderFreely;
     this.buildSide = buildsLeft ? 'left' : right.isComplete ? 'right' : null;
     this.partitions = this.usesBuckets ? Number(facts.buckets) : (tuning.partitions ?? this.#defaultPartitions());
     this.countsWholeKeys = facts.spec.skewOn.length === facts.spec.leftOn.length;

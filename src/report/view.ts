@@ -39,12 +39,18 @@ export interface Column {
   kind: 'label' | 'key' | 'prose' | 'number' | 'bar';
 }
 
-export type Cell = string | Bar;
+export type Cell = string | Bar | Timeline;
 
 export interface Bar {
   /** Of the column's width, from 0 to 1. */
   share: number;
   tone: Tone;
+}
+
+/** Drawn as its bar where there is no room for more. */
+export interface Timeline extends Bar {
+  /** `start` and `end` are shares of the column's width, and `busy` is a share of the span. */
+  spans: { label: string; start: number; end: number; busy: number; tone: Tone }[];
 }
 
 /** Text to copy, which is never wrapped or cut. */

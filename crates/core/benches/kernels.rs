@@ -14,7 +14,7 @@ use saltjoin_core::{
 use support::{Job, context, table};
 
 const ROWS: u64 = 1 << 20;
-const LANES: usize = 256;
+const PARTITIONS: usize = 256;
 
 fn kernels(criterion: &mut Criterion) {
     let (context, encoder) = (context(1), KeyEncoder::new(vec![Domain::Scaled { width: 8, scale: 0 }], false));
@@ -28,13 +28,14 @@ fn kernels(criterion: &mut Criterion) {
     group.warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(2));
     group.bench_function("partition", |bencher| {
         bencher.iter(|| {
-            let shuffle = Shuffle::new(&context, &schema, LANES);
-            let mut sorter = shuffle.sorter();
+            let shuffle = Shuffle::new(&context, &schema, PARTITIONS);
+            let mut writer = shuffle.writer();
             for chunk in &probe {
-                let lanes = keys_of(chunk).hashes().iter().map(|&hash| partition_of(hash, 1, LANES) as u32).collect();
-                sorter.push(chunk.clone(), lanes).unwrap();
+                let partitions =
+                    keys_of(chunk).hashes().iter().map(|&hash| partition_of(hash, 1, PARTITIONS) as u32).collect();
+                writer.push(chunk.clone(), partitions).unwrap();
             }
-            shuffle.finish(vec![sorter]).unwrap()
+            shuffle.finish(vec![writer]).unwrap()
         });
     });
     // One key's 1,024 rows a side, in 8 x 8 tiles.

@@ -10,26 +10,33 @@
 //! - `columns`: chunks of rows, and the kernels that weigh and gather them;
 //! - `keys`: turns key columns of any two comparable types into machine words that compare alike;
 //! - `table`: finds the build rows of a key;
-//! - `shuffle`: sorts rows into lanes, in memory or on disk;
-//! - `join`: the strategies, all of which end in one probe loop;
+//! - `source` and `sink`: where rows come from, as morsels, and where they go;
+//! - `shuffle`: partitions and sorts rows, in memory or on disk;
+//! - `join`: the operators, which build a table, probe it and emit the unmatched rows;
+//! - `skew`: the strategies, which cut a join into pairs of inputs for those operators;
 //! - `profile`: finds a join's frequent keys, and counts them;
 //! - `buckets`: stores a source so that a later join needs no shuffle.
 
 pub mod buckets;
 pub mod columns;
 mod error;
+mod execute;
 pub mod join;
 pub mod keys;
+mod plan;
 pub mod profile;
 pub mod runtime;
 pub mod shuffle;
 mod sink;
+mod skew;
 pub mod source;
 pub mod table;
 
 pub use error::{Code, Error, Result};
-pub use join::{Join, Plan, execute};
+pub use execute::execute;
+pub use join::Join;
+pub use plan::{BatchStore, HotKey, Loads, MOST_PARTITIONS, Outcome, Plan, SaltRange, Strategy};
 pub use profile::profile;
 pub use runtime::{Budget, Context};
-pub use sink::{Fill, Sink};
+pub use sink::{Fill, Reorder, Sink};
 pub use source::Source;

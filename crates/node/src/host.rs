@@ -5,10 +5,9 @@ use std::{ops::Range, sync::Arc};
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
 use saltjoin_core::{
-    Code, Context, Error, Result, Sink, Source,
+    BatchStore, Code, Context, Error, Result, Sink, Source,
     columns::Chunk,
-    join::BatchStore,
-    source::{MemorySource, Tail},
+    source::{Exchange, MemorySource, Tail},
 };
 use saltjoin_io::{FileOutput, FileSet, FileSink, Format, InputFile, OutputTarget, Remote, fits_parquet};
 use serde::de::DeserializeOwned;
@@ -46,6 +45,17 @@ pub fn tail(mailbox: Arc<Mailbox>, stream: u32, mut importer: Importer) -> Tail 
     })
 }
 
+/// Another job's result. Only JavaScript knows whether that job succeeded, so its end is the end of the stream `verdict`.
+pub fn result_tail(mailbox: Arc<Mailbox>, exchange: Arc<Exchange>, verdict: u32) -> Tail {
+    Box::new(move |context| {
+        let chunk = exchange.next(context)?;
+        if chunk.is_none() {
+            mailbox.ask(context, Message { json: json!({ "kind": "pull", "stream": verdict }), bytes: None })?;
+        }
+        Ok(chunk)
+    })
+}
+
 impl Remote for Mailbox {
     fn read(&self, context: &Context, path: &str, range: Range<u64>) -> Result<Bytes> {
         let json = json!({ "kind": "read", "path": path, "start": range.start, "end": range.end });
@@ -66,49 +76,44 @@ impl Remote for Mailbox {
 
 /// JavaScript's `BatchStore`, which says where the files go and remembers them.
 pub struct Store {
-    mailbox: Arc<Mailbox>,
-    schema: SchemaRef,
-    format: Format,
+    pub mailbox: Arc<Mailbox>,
 }
 
 impl Store {
-    pub fn new(mailbox: Arc<Mailbox>, schema: SchemaRef) -> Self {
-        let format = if fits_parquet(&schema) { Format::Parquet } else { Format::Arrow };
-        Self { mailbox, schema, format }
-    }
-
-    fn open(&self, context: &Context, files: Vec<InputFile>) -> Result<Arc<dyn Source>> {
+    fn open(&self, context: &Context, schema: &SchemaRef, files: Vec<InputFile>) -> Result<Arc<dyn Source>> {
         if files.is_empty() {
-            return Ok(Arc::new(MemorySource::new(self.schema.clone(), [], None)));
+            return Ok(Arc::new(MemorySource::new(schema.clone(), [], None)));
         }
         // An earlier release may have chosen the other format.
         let format = if files[0].path.ends_with(ARROW_SUFFIX) { Format::Arrow } else { Format::Parquet };
-        Ok(saltjoin_io::open(context, FileSet { files, format, csv: None }, &[], self.mailbox.clone())?.source)
+        Ok(saltjoin_io::open(context, FileSet { files, format, csv: None }, &[], None, self.mailbox.clone())?.source)
     }
 }
 
 impl BatchStore for Store {
-    fn find(&self, context: &Context, batch: usize) -> Result<Option<Arc<dyn Source>>> {
+    fn find(&self, context: &Context, batch: usize, schema: &SchemaRef) -> Result<Option<Arc<dyn Source>>> {
         let files: Option<_> = self.mailbox.ask_json(context, json!({ "kind": "find", "batch": batch }), None)?;
-        files.map(|files| self.open(context, files)).transpose()
+        files.map(|files| self.open(context, schema, files)).transpose()
     }
 
     fn persist(
         &self,
         context: &Context,
         batch: usize,
+        schema: &SchemaRef,
         fill: &dyn Fn(&dyn Sink) -> Result<()>,
     ) -> Result<Arc<dyn Source>> {
         let mut target: OutputTarget =
             self.mailbox.ask_json(context, json!({ "kind": "target", "batch": batch }), None)?;
-        if self.format == Format::Arrow {
+        let format = if fits_parquet(schema) { Format::Parquet } else { Format::Arrow };
+        if format == Format::Arrow {
             target.suffix = ARROW_SUFFIX.to_owned();
         }
-        let output = FileOutput { target, format: self.format, compression: None, escape_formulas: None };
-        let sink = FileSink::create(context, self.schema.clone(), output, self.mailbox.clone())?;
+        let output = FileOutput { target, format, compression: None, escape_formulas: None };
+        let sink = FileSink::create(context, schema.clone(), output, self.mailbox.clone())?;
         fill(&sink)?;
         sink.finish(context)?;
         let record = json!({ "kind": "record", "batch": batch, "files": sink.written().files });
-        self.open(context, self.mailbox.ask_json(context, record, None)?)
+        self.open(context, schema, self.mailbox.ask_json(context, record, None)?)
     }
 }

@@ -84,12 +84,13 @@ impl Job {
         mailbox.begin().map_err(to_js)?;
         let fate = match operation {
             Operation::Collect { .. } => Fate::Kept,
-            _ => Fate::Dropped { garbage_bytes: workspace.context.share / 8 },
+            _ => Fate::Dropped { garbage_bytes: workspace.context.memory.garbage() },
         };
         // SAFETY: an environment finalizes its jobs before it ends.
         self.exporter = Some(unsafe { Exporter::new(*env, self.loans.clone(), fate) });
         let work = move || {
-            let outcome = catch_panic(|| workspace.perform(operation, batches, threads));
+            let outcome =
+                catch_panic(|| workspace.context.while_busy(true, || workspace.perform(operation, batches, threads)));
             // A library may have wrapped the job's first failure in one of its own.
             outcome.or_else(|error| workspace.context.check().and(Err(error)))
         };
@@ -104,6 +105,11 @@ impl Job {
     pub fn bind(&self, left: u32, right: u32, spec: String) -> napi::Result<String> {
         let spec = parse(&spec).map_err(to_js)?;
         Ok(self.workspace()?.bind(left as usize, right as usize, &spec).map_err(to_js)?.to_string())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn connect(&self, join: u32, consumer: &Job) -> napi::Result<String> {
+        Ok(self.workspace()?.connect(join as usize, consumer.workspace()?).map_err(to_js)?.to_string())
     }
 
     #[napi(catch_unwind)]

@@ -2,8 +2,7 @@
 
 use std::{
     collections::{HashMap, VecDeque},
-    sync::{Condvar, Mutex, MutexGuard, PoisonError},
-    time::Duration,
+    sync::{Condvar, Mutex},
 };
 
 use arrow_array::RecordBatch;
@@ -20,8 +19,6 @@ use crate::arrow::Described;
 /// Tells JavaScript to look. Unlike a pending promise, it need not keep the process alive.
 pub type Bell = ThreadsafeFunction<(), (), (), Status, false, true>;
 
-/// How soon a blocked worker sees that another has failed.
-const POLL: Duration = Duration::from_millis(25);
 const BATCHES_PER_RING: usize = 16;
 
 /// Mirrors `Message` in `src/native/binding.ts`.
@@ -73,13 +70,13 @@ impl Mailbox {
         request.json["id"] = id.into();
         state.messages.push(request);
         state.ring();
-        let mut state = self.wait(context, state, |state| state.replies.contains_key(&id))?;
+        let mut state = context.wait(&self.changed, state, |state| state.replies.contains_key(&id))?;
         state.replies.remove(&id).ok_or_else(|| Error::internal("a reply went missing"))
     }
 
     /// Blocks while `most` batches are waiting for the consumer.
     pub fn send(&self, context: &Context, batch: RecordBatch, most: usize) -> Result<()> {
-        let mut state = self.wait(context, lock(&self.state), |state| state.batches.len() < most)?;
+        let mut state = context.wait(&self.changed, lock(&self.state), |state| state.batches.len() < most)?;
         state.batches.push_back(batch);
         state.ring();
         Ok(())
@@ -104,21 +101,6 @@ impl Mailbox {
         state.is_running = false;
         state.ring();
         self.changed.notify_all();
-    }
-
-    fn wait<'a>(
-        &self,
-        context: &Context,
-        mut state: MutexGuard<'a, State>,
-        is_ready: impl Fn(&State) -> bool,
-    ) -> Result<MutexGuard<'a, State>> {
-        loop {
-            context.check()?;
-            if is_ready(&state) {
-                return Ok(state);
-            }
-            state = self.changed.wait_timeout(state, POLL).unwrap_or_else(PoisonError::into_inner).0;
-        }
     }
 }
 

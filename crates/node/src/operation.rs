@@ -3,18 +3,19 @@
 use std::sync::{Arc, Mutex};
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, Schema};
+use arrow_schema::{DataType, Schema, SchemaRef};
 use saltjoin_core::{
-    Code, Context, Error, Join, Plan, Result, Sink, Source,
+    BatchStore, Code, Context, Error, Join, Outcome, Plan, Result, Sink, Source,
     buckets::write_buckets,
     columns::meaning::without_internal_keys,
     execute,
-    join::{BatchStore, JoinSpec, Outcome},
+    join::JoinSpec,
     profile::{Detection, DiagnoseSpec, KeyCounts, audit, diagnose, profile},
-    runtime::lock,
-    shuffle::{digest, spool},
-    source::{MemorySource, Projected},
+    runtime::{catch_panic, lock},
+    shuffle::{digest, materialize},
+    source::{Exchange, MemorySource, Projected},
 };
+use saltjoin_expr::Expr;
 use saltjoin_io::{
     Compression, FileOutput, FileSet, FileSink, Format, KeyHint, Opened, OutputTarget, Written, WrittenFile,
 };
@@ -23,26 +24,73 @@ use serde_json::{Value, json};
 
 use crate::{
     arrow::{Described, FieldJson, Importer, schema_from_json, schema_to_json},
-    host::{Store, tail},
+    host::{Store, result_tail, tail},
     mailbox::Mailbox,
     sinks::{Collected, Streamed},
 };
+
+/// The start of a result is enough to plan from, and ends at the first of these.
+const HEAD_ROWS: usize = 1 << 18;
+const HEAD_BYTES: usize = 16 << 20;
 
 /// Mirrors `Operation` in `src/native/binding.ts`.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
 pub enum Operation {
-    OpenBatches { fields: Vec<FieldJson>, stream: Option<u32> },
-    OpenFiles { files: FileSet, keys: Vec<FileKey> },
-    Spool { source: usize },
-    Digest { source: usize },
-    Profile { join: usize, detection: DetectionJson, seed: u64 },
-    Audit { join: usize },
-    Diagnose { source: usize, spec: DiagnoseSpec },
-    Stream { run: Run },
-    Collect { run: Run, most_bytes: f64 },
-    Write { run: Run, output: FileOutput },
-    WriteBuckets { source: usize, on: Vec<usize>, targets: Vec<OutputTarget>, compression: Option<Compression> },
+    OpenBatches {
+        fields: Vec<FieldJson>,
+        stream: Option<u32>,
+    },
+    OpenFiles {
+        files: FileSet,
+        keys: Vec<FileKey>,
+        filter: Option<Expr>,
+    },
+    /// Takes the head of another job's result, which is likely to have `expected_rows` rows in all.
+    OpenResult {
+        exchange: usize,
+        verdict: u32,
+        expected_rows: Option<f64>,
+    },
+    /// Pushes the result into the exchange that `connect` made.
+    Feed {
+        run: Run,
+    },
+    Materialize {
+        source: usize,
+    },
+    Digest {
+        source: usize,
+    },
+    Profile {
+        join: usize,
+        detection: DetectionJson,
+        seed: u64,
+    },
+    Audit {
+        join: usize,
+    },
+    Diagnose {
+        source: usize,
+        spec: DiagnoseSpec,
+    },
+    Stream {
+        run: Run,
+    },
+    Collect {
+        run: Run,
+        most_bytes: f64,
+    },
+    Write {
+        run: Run,
+        output: FileOutput,
+    },
+    WriteBuckets {
+        source: usize,
+        on: Vec<usize>,
+        targets: Vec<OutputTarget>,
+        compression: Option<Compression>,
+    },
 }
 
 /// A key column, and the other side's if that is open.
@@ -77,6 +125,10 @@ pub struct Workspace {
     pub mailbox: Arc<Mailbox>,
     sources: Numbered<dyn Source>,
     joins: Numbered<Join>,
+    /// The results of other jobs, with their schemas.
+    inputs: Numbered<(Arc<Exchange>, SchemaRef)>,
+    /// Where this job's result goes, if to another job.
+    output: Arc<Exchange>,
 }
 
 struct Numbered<T: ?Sized>(Mutex<Vec<Arc<T>>>);
@@ -95,7 +147,19 @@ impl<T: ?Sized> Numbered<T> {
 
 impl Workspace {
     pub fn new(context: Arc<Context>, mailbox: Arc<Mailbox>) -> Self {
-        Self { context, mailbox, sources: Numbered(Mutex::default()), joins: Numbered(Mutex::default()) }
+        let (sources, joins, inputs) =
+            (Numbered(Mutex::default()), Numbered(Mutex::default()), Numbered(Mutex::default()));
+        Self { context, mailbox, sources, joins, inputs, output: Arc::default() }
+    }
+
+    /// Lets `consumer` read the result of the join `join`. Returns the number that it knows the exchange by, and a source
+    /// with the result's columns and no rows.
+    pub fn connect(&self, join: usize, consumer: &Self) -> Result<Value> {
+        let schema = self.joins.get(join)?.schema();
+        let source = consumer.sources.add(Arc::new(MemorySource::new(schema.clone(), [], None)));
+        Ok(
+            json!({ "exchange": consumer.inputs.add(Arc::new((self.output.clone(), schema))), "number": source }),
+        )
     }
 
     pub fn bind(&self, left: usize, right: usize, spec: &JoinSpec) -> Result<Value> {
@@ -120,7 +184,7 @@ impl Workspace {
                 let tail = stream.map(|stream| tail(mailbox.clone(), stream, importer));
                 self.sources.add(Arc::new(MemorySource::new(schema, chunks, tail))).into()
             }
-            Operation::OpenFiles { files, keys } => {
+            Operation::OpenFiles { files, keys, filter } => {
                 let keys = keys.into_iter().map(|FileKey { name, like, is_guess }| {
                     let other_type = match like {
                         Some((source, column)) => self.sources.get(source)?.schema().field(column).data_type().clone(),
@@ -129,12 +193,35 @@ impl Workspace {
                     Ok(KeyHint { name, other_type, is_guess })
                 });
                 let keys = keys.collect::<Result<Vec<_>>>()?;
-                let Opened { source, inferred } = saltjoin_io::open(context, files, &keys, mailbox.clone())?;
+                let Opened { source, inferred } =
+                    saltjoin_io::open(context, files, &keys, filter.as_ref(), mailbox.clone())?;
                 let fields = schema_to_json(&source.schema());
                 json!({ "fields": fields, "inferred": inferred, "number": self.sources.add(source) })
             }
-            Operation::Spool { source } => {
-                self.sources.add(spool(context, &Projected::whole(self.sources.get(source)?))?).into()
+            Operation::OpenResult { exchange, verdict, expected_rows } => {
+                let (exchange, schema) = (*self.inputs.get(exchange)?).clone();
+                let mut tail = Some(result_tail(mailbox.clone(), exchange, verdict));
+                let (mut chunks, mut rows, mut bytes) = (Vec::new(), 0, 0);
+                while let Some(next) = tail.as_mut().filter(|_| rows < HEAD_ROWS && bytes < HEAD_BYTES.min(context.memory.reordering())) {
+                    match next(context)? {
+                        Some(chunk) => {
+                            (rows, bytes) = (rows + chunk.rows, bytes + chunk.bytes());
+                            chunks.push(chunk);
+                        }
+                        None => tail = None,
+                    }
+                }
+                let is_complete = tail.is_none();
+                let source = MemorySource::new(schema, chunks, tail).expecting(expected_rows.map(|rows| rows as u64));
+                json!({ "isComplete": is_complete, "number": self.sources.add(Arc::new(source)) })
+            }
+            Operation::Feed { run } => {
+                let outcome = catch_panic(|| self.run(&run, &*self.output));
+                self.output.close();
+                json!(outcome?)
+            }
+            Operation::Materialize { source } => {
+                self.sources.add(materialize(context, &Projected::whole(self.sources.get(source)?))?).into()
             }
             Operation::Digest { source } => digest(context, &self.sources.get(source)?)?.into(),
             Operation::Profile { join, detection, seed } => {
@@ -184,7 +271,7 @@ impl Workspace {
 
     fn run(&self, run: &Run, sink: &dyn Sink) -> Result<Outcome> {
         let join = self.joins.get(run.join)?;
-        let store = run.has_store.then(|| Store::new(self.mailbox.clone(), join.schema()));
+        let store = run.has_store.then(|| Store { mailbox: self.mailbox.clone() });
         execute(&self.context, &join, &run.plan, sink, store.as_ref().map(|store| store as &dyn BatchStore))
     }
 

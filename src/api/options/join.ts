@@ -26,7 +26,15 @@ import {
   text,
   wholeNumber,
 } from './rules.js';
-import { compression, DEFAULT_SEED, format, RUN_RULES, type RunSettings, runSettingsOf } from './run.js';
+import {
+  affordableThreads,
+  compression,
+  DEFAULT_SEED,
+  format,
+  RUN_RULES,
+  type RunSettings,
+  runSettingsOf,
+} from './run.js';
 
 const DEFAULT_BATCH_SIZE = 20;
 const MOST_HOT_KEYS = 1000;
@@ -43,6 +51,7 @@ const checkJoinOptions = fields({
   rightOn: columnNames,
   how: oneOf(['inner', 'left', 'right', 'full', 'semi', 'anti']),
   nullsEqual: flag,
+  keepOrder: flag,
   select: columnNames,
   suffix: text,
   indicator: nonEmptyText,
@@ -85,7 +94,7 @@ export function joinSettingsOf(options: unknown): JoinSettings {
   const { how = 'inner', nullsEqual = false, select, suffix = '_right', indicator, validate, maxOutputRows } = checked;
   const run = runSettingsOf(checked, options ?? {}, 'join');
   return {
-    shape: { ...keysOf(checked), how, nullsEqual, select, suffix, indicator },
+    shape: { ...keysOf(checked), how, nullsEqual, keepOrder: checked.keepOrder, select, suffix, indicator },
     skewOn: checked.skewOn,
     checks: { validate, maxOutputRows },
     tuning: {
@@ -106,6 +115,13 @@ export function joinSettingsOf(options: unknown): JoinSettings {
     resultLimit: checked.memoryLimit ?? defaultMemoryLimit(),
     run,
   };
+}
+
+/** The settings of a join that has `memoryLimit` as its part of a chain's memory. */
+export function withMemoryLimit(settings: JoinSettings, memoryLimit: number): JoinSettings {
+  const threads = Math.min(settings.run.threads, affordableThreads(memoryLimit));
+  const part = { memoryLimit, threads };
+  return { ...settings, run: { ...settings.run, ...part }, tuning: { ...settings.tuning, ...part } };
 }
 
 export function writeSettingsOf(options: unknown): WriteSettings {

@@ -90,14 +90,21 @@ export interface RunSettings extends Omit<SessionSettings, 'signal' | 'onProgres
 
 let cores: number | undefined;
 
+export function affordableThreads(memoryLimit = Number.POSITIVE_INFINITY): number {
+  return Math.max(Math.floor(memoryLimit / LEAST_MEMORY_PER_THREAD), 1);
+}
+
 export function runSettingsOf(checked: Checked<typeof RUN_RULES>, options: object, operation: Operation): RunSettings {
   checked.engine?.checkOptions?.(checked, operation);
   cores ??= availableParallelism();
   const { engine, tempPath, s3, signal, onProgress } = checked;
   // Refuses the URLs that storage cannot use, also in a run that would never come to use it.
   if (!engine && tempPath !== undefined) locate(tempPath, 'INVALID_OPTION');
-  const affordable = Math.floor((checked.memoryLimit ?? Number.POSITIVE_INFINITY) / LEAST_MEMORY_PER_THREAD);
-  const threads = Math.min(checked.threads ?? cores, cores * MOST_THREADS_PER_CORE, affordable);
+  const threads = Math.min(
+    checked.threads ?? cores,
+    cores * MOST_THREADS_PER_CORE,
+    affordableThreads(checked.memoryLimit),
+  );
   const memoryLimit = (options as { [TINY_BUDGET]?: number })[TINY_BUDGET] ?? checked.memoryLimit;
   return { engine, threads, memoryLimit, tempPath, s3, signal, onProgress };
 }

@@ -7,6 +7,8 @@ export type Purpose = 'plan' | 'run';
 /** A caller's source, which every run opens anew. */
 export interface SourceHandle {
   open(run: Run, purpose: Purpose): Promise<Input> | Input;
+  /** How many joins in it have no `memoryLimit` of their own, and so share that of the join that reads it. */
+  unlimitedJoins?: number;
   /** Closes what the caller handed over, after a failure that came before or after `open`. */
   abandon?(): Promise<void>;
 }

@@ -1,5 +1,5 @@
 /** Restates a plan in the core's terms. */
-import type { ExecutionPlan, Route, SaltRange } from '../../native/contract.js';
+import type { ExecutionPlan, NativeStrategy, SaltRange } from '../../native/contract.js';
 import type { Decision } from '../../plan/facts.js';
 import { treatsHotKeys } from '../../plan/planner.js';
 import type { Plan } from '../../plan/types.js';
@@ -12,10 +12,10 @@ export function executionPlanOf({ plan, hotKeyIds, batches }: Decision): Executi
     leftRows: key.leftRows,
     rightRows: key.rightRows,
   }));
-  return { route: routeOf(plan, batches), partitions: plan.partitions, seed: plan.seed, hotKeys };
+  return { strategy: strategyOf(plan, batches), partitions: plan.partitions, seed: plan.seed, hotKeys };
 }
 
-function routeOf({ strategy, shared }: Plan, batches: SaltRange[][]): Route {
+function strategyOf({ strategy, shared }: Plan, batches: SaltRange[][]): NativeStrategy {
   if (shared === 'hotKeys') return { kind: 'hotBroadcast' };
   if (shared) return { kind: 'broadcast', build: shared };
   if (strategy === 'bucketed') return { kind: 'bucketed' };

@@ -1,11 +1,22 @@
 /** One join in the addon. */
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
-import type { Detection, FileOutput, NativeJoin, Outcome, Side } from '../../native/contract.js';
+import {
+  type Detection,
+  type FileOutput,
+  type NativeJob,
+  type NativeJoin,
+  type NativeSource,
+  type Outcome,
+  type OutputColumn,
+  SIDES,
+  type Side,
+} from '../../native/contract.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/facts.js';
-import { keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
+import { columnsRead, keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
+import type { Plan } from '../../plan/types.js';
 import { type Listing, type PersistedBatches, whyNotBucketedAlike } from '../../storage/index.js';
-import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
+import type { Destination, Execution, JoinTask, OpenJoin, Producer, Survey, Writer, WriteSettings } from '../engine.js';
 import { isCatalogTable } from '../engine.js';
 import { countedKeys } from '../key-values.js';
 import { leastRowBytesOf, widthsOf } from './column-types.js';
@@ -14,12 +25,21 @@ import { knownKeysBatch } from './keys.js';
 import { openPersistedBatches } from './persisted-batches.js';
 import type { Resources } from './resources.js';
 import { openSides, type Sides } from './sides.js';
-import { columnsOf, isTailWithheld, listingsOf, needsSpark, spool, standInWarnings } from './sources.js';
+import {
+  columnsOf,
+  isTailWithheld,
+  listingsOf,
+  materialize,
+  needsSpark,
+  type OpenSource,
+  standInWarnings,
+  startProducer,
+} from './sources.js';
 
 export async function openJoin(resources: Resources, task: JoinTask): Promise<OpenJoin> {
   const sides = await openSides(resources, task);
   const layout = layOut(columnsOf(sides.left), columnsOf(sides.right), task.shape, task.skewOn);
-  return new BoundJoin(resources, sides, { ...layout, ...bucketingOf(sides, layout) }, task.resume);
+  return new BoundJoin(resources, sides, { ...layout, ...bucketingOf(sides, layout) }, task);
 }
 
 function bucketingOf({ left, right }: Sides, { leftOn, rightOn }: Layout) {
@@ -30,20 +50,21 @@ function bucketingOf({ left, right }: Sides, { leftOn, rightOn }: Layout) {
   return { buckets, hasBucketedSource: true };
 }
 
-class BoundJoin implements OpenJoin {
-  readonly facts: JoinFacts;
+class BoundJoin implements OpenJoin, Producer {
+  facts: JoinFacts;
   readonly listings: readonly Listing[];
   readonly #resources: Resources;
-  readonly #resume: boolean;
+  readonly #task: JoinTask;
   #sides: Sides;
   #native: NativeJoin;
   #persisted: PersistedBatches | undefined;
+  #hasStartedProducers = false;
   #hasSucceeded = false;
 
-  constructor(resources: Resources, sides: Sides, facts: Omit<JoinFacts, 'widths'>, resume: boolean) {
+  constructor(resources: Resources, sides: Sides, facts: Omit<JoinFacts, 'widths'>, task: JoinTask) {
     const { left, right } = sides;
     this.#resources = resources;
-    this.#resume = resume;
+    this.#task = task;
     this.#sides = sides;
     this.#native = resources.job.bind(left.native, right.native, facts.spec);
     this.listings = [...new Set([...listingsOf(left), ...listingsOf(right)])];
@@ -72,18 +93,50 @@ class BoundJoin implements OpenJoin {
     return this.#sides.left.isRereadable && this.#sides.right.isRereadable;
   }
 
+  get inputPlans(): Plan['inputs'] {
+    const plans = SIDES.flatMap((side) => {
+      const plan = this.#sides[side].producer?.plan;
+      return plan ? [[side, plan]] : [];
+    });
+    return plans.length > 0 ? Object.fromEntries(plans) : undefined;
+  }
+
   async makeRereadable(): Promise<void> {
+    await this.#startProducers();
     if (this.isRereadable) return;
-    const left = await spool(this.#resources, this.#sides.left);
-    const right = await spool(this.#resources, this.#sides.right);
-    this.#sides = { left, right };
-    this.#native = this.#resources.job.bind(left.native, right.native, this.facts.spec);
+    const left = await materialize(this.#resources, this.#sides.left);
+    this.#bind({ left, right: await materialize(this.#resources, this.#sides.right) });
+  }
+
+  connect(consumer: NativeJob, columns?: ReadonlySet<number>): NativeSource {
+    // Stored batches hold every column.
+    if (columns && !this.#task.resume && this.#task.strategy !== 'batched') {
+      const { spec, widths } = this.facts;
+      const output = spec.output.map(
+        (column, place): OutputColumn => (columns.has(place) ? column : { name: column.name, from: 'unused' }),
+      );
+      this.facts = { ...this.facts, spec: { ...spec, output } };
+      this.#bind(this.#sides);
+      this.facts.widths = { ...widths, output: widthsOf(this.#native.fields) };
+    }
+    return this.#resources.job.connect(this.#native, consumer);
+  }
+
+  async feed(decision: Decision): Promise<Execution> {
+    const plan = await this.#prepare(decision);
+    const execution = await this.#finish(await this.#resources.job.feed(this.#native, plan, this.#persisted));
+    this.#hasSucceeded = true;
+    return execution;
   }
 
   async profile(survey: Survey, seed: number): Promise<JoinProfile> {
+    await this.#startProducers();
     const profile = await this.#resources.job.profile(this.#native, await this.#detectionFor(survey), seed);
-    const sizeOf = (side: Side) =>
-      isTailWithheld(this.#sides[side]) ? { ...profile[side], isComplete: false } : profile[side];
+    const sizeOf = (side: Side) => {
+      const [source, size] = [this.#sides[side], profile[side]];
+      if (isTailWithheld(source)) return { ...size, isComplete: false };
+      return !size.isComplete && source.producer?.isSized ? { ...size, isComplete: true, isEstimated: true } : size;
+    };
     const names = keyNamesOf(this.facts).filter((_, key) => this.facts.spec.skewOn.includes(key));
     return { ...profile, left: sizeOf('left'), right: sizeOf('right'), frequent: countedKeys(profile.frequent, names) };
   }
@@ -140,6 +193,23 @@ class BoundJoin implements OpenJoin {
     };
   }
 
+  #bind(sides: Sides): void {
+    this.#sides = sides;
+    this.#native = this.#resources.job.bind(sides.left.native, sides.right.native, this.facts.spec);
+  }
+
+  /** Put off until this join is measured, since only then is it known which of its own columns are wanted. */
+  async #startProducers(): Promise<void> {
+    const { left, right } = this.#sides;
+    if (this.#hasStartedProducers || (left.input.kind !== 'result' && right.input.kind !== 'result')) return;
+    this.#hasStartedProducers = true;
+    const start = (source: OpenSource, ...sides: Side[]) =>
+      startProducer(this.#resources, source, new Set(sides.flatMap((side) => columnsRead(this.facts.spec, side))));
+    if (left !== right) return this.#bind({ left: await start(left, 'left'), right: await start(right, 'right') });
+    const both = await materialize(this.#resources, await start(left, ...SIDES));
+    this.#bind({ left: both, right: both });
+  }
+
   async #detectionFor(survey: Survey): Promise<Detection> {
     if (survey.kind !== 'known') return survey;
     const { fields } = this.#sides.left.native;
@@ -149,9 +219,9 @@ class BoundJoin implements OpenJoin {
 
   async #prepare(decision: Decision) {
     const plan = executionPlanOf(decision);
-    if (plan.route.kind === 'batched') {
-      const work = { ...this.#sides, spec: this.facts.spec, plan, batchCount: plan.route.batches.length };
-      const persisted = await openPersistedBatches(this.#resources, work, this.#resume);
+    if (plan.strategy.kind === 'batched') {
+      const work = { ...this.#sides, spec: this.facts.spec, plan, batchCount: plan.strategy.batches.length };
+      const persisted = await openPersistedBatches(this.#resources, work, this.#task.resume);
       // Batches that may mix two versions of a file must not be resumed.
       this.#resources.onClose(() => persisted.close(this.#hasSucceeded || this.#resources.hasInputChanged));
       this.#persisted = persisted;

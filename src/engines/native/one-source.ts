@@ -5,7 +5,7 @@ import { findKeyColumns } from '../../plan/layout.js';
 import type { BucketTask, CensusTask, Input, Session } from '../engine.js';
 import { countedKeys } from '../key-values.js';
 import type { Resources } from './resources.js';
-import { columnsOf, listingsOf, openSource } from './sources.js';
+import { columnsOf, listingsOf, openSource, startProducer } from './sources.js';
 
 export async function takeCensus(
   resources: Resources,
@@ -14,7 +14,9 @@ export async function takeCensus(
 ): ReturnType<Session['takeCensus']> {
   const source = await openSource(resources, input, task.on);
   const keys = findKeyColumns(columnsOf(source), task.on);
-  const census = await resources.job.diagnose(source.native, { ...task, on: keys.map(({ column }) => column) });
+  const columns = keys.map(({ column }) => column);
+  const { native } = await startProducer(resources, source, new Set(columns));
+  const census = await resources.job.diagnose(native, { ...task, on: columns });
   await resources.finish();
   const on = keys.map(({ name }) => name);
   const warnings = listingsOf(source).flatMap((listing) => listing.warnings);
@@ -33,7 +35,8 @@ export async function writeBuckets(
   const staged = await resources.storage().stageBuckets(destination, buckets, { overwrite, sync, inputs });
   resources.onClose(() => staged.abort());
 
-  const written = await resources.job.writeBuckets(source.native, columns, staged.targets, compression);
+  const { native } = await startProducer(resources, source);
+  const written = await resources.job.writeBuckets(native, columns, staged.targets, compression);
   await resources.finish();
   const keys = columns.map((column) => source.native.fields[column] as FieldJson);
   const { files, warnings } = await staged.commit(written, keys);

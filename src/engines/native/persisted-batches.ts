@@ -21,7 +21,9 @@ export async function openPersistedBatches(
   const job = JSON.stringify([await identityOf(resources, left), await identityOf(resources, right), spec]);
   // A run without `resume` needs the versions too: it may be killed, and the next one may resume it.
   const versions = [await versionOf(resources, left), await versionOf(resources, right)];
-  const fingerprint = JSON.stringify([job, versions, plan]);
+  // Stored fingerprints call the strategy its route.
+  const { strategy, ...placement } = plan;
+  const fingerprint = JSON.stringify([job, versions, { route: strategy, ...placement }]);
   const storage = resources.storage();
   const store = await storage.openBatches({ tempPath: resources.settings.tempPath, job, fingerprint, resume });
   return {
@@ -39,14 +41,14 @@ export async function openPersistedBatches(
 }
 
 /** Stored fingerprints spell types as Arrow JS does. */
-async function identityOf({ job }: Resources, { listing, native }: OpenSource): Promise<unknown> {
+async function identityOf({ job }: Resources, { input, listing, native }: OpenSource): Promise<unknown> {
   const isStored = ([key]: [string, string]) => !key.startsWith('saltjoin:');
   const columns = (await job.schemaOf(native)).fields.map(({ name, type, metadata }) => [
     name,
     String(type),
     [...metadata].filter(isStored),
   ]);
-  return [listing?.scopes, columns];
+  return [listing?.scopes, columns, ...(input.kind === 'files' && input.where ? [input.where] : [])];
 }
 
 async function versionOf({ job }: Resources, { listing, native }: OpenSource): Promise<unknown> {

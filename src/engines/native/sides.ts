@@ -7,7 +7,7 @@ import { quote } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
 import type { JoinTask } from '../engine.js';
 import type { Resources } from './resources.js';
-import { columnsOf, lacksSchema, list, namesOf, type OpenSource, open, openSource, spool } from './sources.js';
+import { columnsOf, lacksSchema, list, materialize, namesOf, type OpenSource, open, openSource } from './sources.js';
 
 export type Sides = Record<Side, OpenSource>;
 
@@ -29,7 +29,8 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<S
   const { shape } = task;
   if (task.left === task.right && !lacksSchema(task.left)) {
     const names = [...shape.leftOn, ...shape.rightOn];
-    const source = await spool(resources, await openSource(resources, task.left, names));
+    const opened = await openSource(resources, task.left, names);
+    const source = opened.input.kind === 'result' ? opened : await materialize(resources, opened);
     const isSymmetric = shape.leftOn.every((name, key) => name === shape.rightOn[key]);
     if (isSymmetric || !names.some((name) => keyColumn(source, name)?.isInferred))
       return { left: source, right: source };

@@ -4,6 +4,7 @@ import { loadArrow } from '../../arrow/load.js';
 import { JoinError } from '../../errors.js';
 import type { FileKey, JoinSpec, NativeSource, Side } from '../../native/contract.js';
 import type { SourceColumns } from '../../plan/layout.js';
+import type { Plan } from '../../plan/types.js';
 import { quote } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
 import type { Input } from '../engine.js';
@@ -15,6 +16,8 @@ export interface OpenSource {
   /** Set for files. */
   listing?: Listing;
   isRereadable: boolean;
+  /** Set for another join's result, once that has started. */
+  producer?: { plan: Plan; isSized: boolean };
 }
 
 /** Marks a further column that holds a key's values for comparing, and names the key. */
@@ -29,7 +32,8 @@ export function columnsOf({ input, native }: OpenSource): SourceColumns {
   return { names, only: input.kind === 'files' ? input.columns : undefined, compared: new Map(compared) };
 }
 
-export function listingsOf({ input, listing }: OpenSource): readonly Listing[] {
+export function listingsOf({ input, listing }: Pick<OpenSource, 'input' | 'listing'>): readonly Listing[] {
+  if (input.kind === 'result') return input.join.listings;
   return input.kind === 'batches' ? input.listings : listing ? [listing] : [];
 }
 
@@ -47,6 +51,7 @@ export function standInWarnings({ input }: OpenSource, side: Side, spec: JoinSpe
 }
 
 export function isTailWithheld({ input }: OpenSource): boolean {
+  if (input.kind === 'result') return input.join.isPartial;
   return input.kind === 'batches' && !input.isComplete && !input.tail;
 }
 
@@ -55,14 +60,14 @@ export async function openSource(resources: Resources, input: Input, keys: reado
   return open(resources, input, await list(resources, input), { standIns: keys, keys: keys.map((name) => ({ name })) });
 }
 
-export async function spool({ job }: Resources, source: OpenSource): Promise<OpenSource> {
-  return source.isRereadable ? source : { ...source, native: await job.spool(source.native), isRereadable: true };
+export async function materialize({ job }: Resources, source: OpenSource): Promise<OpenSource> {
+  return source.isRereadable ? source : { ...source, native: await job.materialize(source.native), isRereadable: true };
 }
 
 export async function list(resources: Resources, input: Input): Promise<Listing | undefined> {
   if (input.kind === 'table') throw needsSpark(input.name);
-  if (input.kind === 'batches') {
-    for (const listing of input.listings) resources.inputs.add(listing);
+  if (input.kind !== 'files') {
+    for (const listing of listingsOf({ input })) resources.inputs.add(listing);
     return undefined;
   }
   const listing = await resources.storage().list(input.paths, { format: input.format, csv: input.csv });
@@ -76,11 +81,33 @@ export async function open(
   listing: Listing | undefined,
   { standIns, keys }: { standIns: readonly string[]; keys: FileKey[] },
 ): Promise<OpenSource> {
+  if (input.kind === 'result') return { input, native: input.join.connect(job), isRereadable: false };
   if (input.kind !== 'batches') {
-    return { input, listing, native: await job.openFiles((listing as Listing).fileSet, keys), isRereadable: true };
+    const native = await job.openFiles((listing as Listing).fileSet, keys, input.where);
+    return { input, listing, native, isRereadable: true };
   }
   const schema = input.schema ?? (await loadArrow()).nullSchema(standIns);
   return { input, native: await job.openBatches(schema, input.batches, input.tail), isRereadable: !input.tail };
+}
+
+/** Starts the join whose result `source` is, if it is one. Only `columns` will be read. */
+export async function startProducer(
+  { job }: Resources,
+  source: OpenSource,
+  columns?: ReadonlySet<number>,
+): Promise<OpenSource> {
+  const { input } = source;
+  if (input.kind !== 'result') return source;
+  const connected = input.join.connect(job, columns);
+  const { plan, ending } = await input.start();
+  const producer = { plan, isSized: plan.left.isComplete && plan.right.isComplete };
+  const noted = ending.then((ran) => Object.assign(producer, { plan: ran }));
+  const { source: native, isComplete } = await job.openResult(
+    connected,
+    noted,
+    producer.isSized ? plan.output.rows : undefined,
+  );
+  return { input, native, producer, isRereadable: isComplete };
 }
 
 export function namesOf({ fields }: NativeSource): string[] {

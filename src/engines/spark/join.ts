@@ -50,7 +50,7 @@ export async function openJoin(cluster: Cluster, task: JoinTask): Promise<OpenJo
   };
   const output = layout.spec.output.map((column) => {
     if (column.from === 'key') return widths.left[layout.spec.leftOn[column.key] as number] ?? null;
-    return column.from === 'indicator' ? null : (widths[column.from][column.column] ?? null);
+    return 'column' in column ? (widths[column.from][column.column] ?? null) : null;
   });
   const facts = { ...layout, ...bucketing, widths: { ...widths, output }, cluster: defaults };
   return new SparkJoin(cluster, facts, { join, portable, sources: [left, right], bucketKeys: keys });

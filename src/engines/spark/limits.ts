@@ -16,6 +16,7 @@ const SPARK_PARTITIONS = 200;
 const REFUSED = {
   threads: 'the cluster decides how many tasks run at once',
   s3: "the cluster reaches S3 with its own settings, or with the fs.s3a ones in spark()'s `config`",
+  keepOrder: 'its sources have no order of rows. Sort the result there instead',
   resume: "a client cannot tell a dead run's batches from a live one's. Spark itself redoes the tasks that fail",
 };
 

@@ -26,7 +26,7 @@ interface TableDescription {
 }
 
 export async function openSource(cluster: Cluster, input: Input): Promise<OpenSource> {
-  if (input.kind === 'batches') {
+  if (input.kind === 'batches' || input.kind === 'result') {
     throw new JoinError(
       'INVALID_SOURCE',
       "On Spark, a source is Parquet that the cluster can reach, or { table }. Write this process's rows there first.",

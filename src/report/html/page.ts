@@ -1,5 +1,5 @@
 import { shareOf } from '../format.js';
-import type { Bar, Cell, Figure, Section, Table, View } from '../view.js';
+import type { Bar, Cell, Figure, Section, Table, Timeline, View } from '../view.js';
 import { html, type Markup } from './markup.js';
 import { STYLE } from './style.js';
 
@@ -49,13 +49,24 @@ function drawSection({ title, tables = [], snippets = [], note }: Section): Mark
 function drawTable({ columns, rows }: Table): Markup {
   const head = columns.map(({ title, kind }) => html`<th scope="col" class="${kind}">${title}</th>`);
   const drawCell = (cell: Cell, place: number) =>
-    html`<td class="${columns[place]?.kind}">${typeof cell === 'string' ? cell : drawBar(cell)}</td>`;
+    html`<td class="${columns[place]?.kind}">${typeof cell === 'string' ? cell : 'spans' in cell ? drawTimeline(cell) : drawBar(cell)}</td>`;
   const body = rows.map((row) => html`<tr>${row.map(drawCell)}</tr>\n`);
   return html`<div class="scroll"><table><thead><tr>${head}</tr></thead>\n<tbody>${body}</tbody></table></div>\n`;
 }
 
 function drawBar({ share, tone }: Bar): Markup {
-  const percent = (shareOf(share, 1) * 100).toFixed(2);
-  const fill = share > 0 ? html`<div class="fill tone-${tone}" style="width:${percent}%"></div>` : undefined;
+  const fill = share > 0 ? html`<div class="fill tone-${tone}" style="width:${percent(share)}%"></div>` : undefined;
   return html`<div class="track" aria-hidden="true">${fill}</div>`;
+}
+
+function drawTimeline({ spans }: Timeline): Markup {
+  const drawn = spans.map(({ label, start, end, busy, tone }) => {
+    const style = `left:${percent(start)}%;width:${percent(end - start)}%;height:${percent(busy)}%`;
+    return html`<div class="span tone-${tone}" title="${label}" style="${style}"></div>`;
+  });
+  return html`<div class="track timeline" aria-hidden="true">${drawn}</div>`;
+}
+
+function percent(share: number): string {
+  return (shareOf(share, 1) * 100).toFixed(2);
 }

@@ -45,6 +45,8 @@ td.key, pre { font: 13px/1.5 var(--mono); }
 .bar { width: 38%; min-width: 70px; }
 .track { height: 12px; border-radius: 3px; background: var(--track); overflow: hidden; }
 .fill { height: 100%; min-width: 2px; background: var(--tone); }
+.timeline { position: relative; height: 20px; }
+.span { position: absolute; bottom: 0; min-width: 1px; background: var(--tone); }
 pre { padding: 8px 12px; border-radius: 6px; background: var(--track); white-space: pre-wrap; overflow-wrap: anywhere; user-select: all; }
 @media (max-width: 600px) {
   section, .figures div { padding: 12px; }

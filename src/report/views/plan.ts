@@ -1,10 +1,19 @@
-import type { Side } from '../../native/contract.js';
+import { SIDES, type Side } from '../../native/contract.js';
 import { keyNamesOf } from '../../plan/layout.js';
 import { treatsHotKeys } from '../../plan/planner.js';
 import type { HotKey, Plan, PlanFigure } from '../../plan/types.js';
 import { showBytes, showCounted } from '../../plan/wording.js';
 import { formatFactor, formatKey, formatNumber, formatShare, shareOf } from '../format.js';
-import { BAR_COLUMN, type Cell, type Figure, numberColumns, type Section, type Tone, type View } from '../view.js';
+import {
+  BAR_COLUMN,
+  type Cell,
+  type Column,
+  type Figure,
+  numberColumns,
+  type Section,
+  type Tone,
+  type View,
+} from '../view.js';
 
 const MOST_HOT_KEYS = 10;
 const KEY_FIGURES = ['left.rows', 'right.rows', 'hotKeys'] as const;
@@ -33,13 +42,17 @@ export function planView(plan: Plan): View {
   };
 }
 
-export function headingOf(noun: string, plan: Plan): Pick<View, 'title' | 'verdict' | 'summary'> {
+function joinName(plan: Plan): string {
   const keys = plan.leftOn.map((left, place) => {
     const right = plan.rightOn[place];
     return left === right ? left : `${left} = ${right}`;
   });
+  return `${plan.how} join on ${keys.join(', ')}`;
+}
+
+export function headingOf(noun: string, plan: Plan): Pick<View, 'title' | 'verdict' | 'summary'> {
   return {
-    title: `${noun}: ${plan.how} join on ${keys.join(', ')}`,
+    title: `${noun}: ${joinName(plan)}`,
     verdict: { label: 'Strategy', text: plan.strategy, tone: 'plain' },
     summary: plan.reason,
   };
@@ -49,7 +62,32 @@ export function headingOf(noun: string, plan: Plan): Pick<View, 'title' | 'verdi
 export function keySections(plan: Plan, hasOtherEstimates = false): Section[] {
   const hasEstimates = hasOtherEstimates || KEY_FIGURES.some((figure) => plan.estimated.includes(figure));
   const note = hasEstimates ? '~ marks an estimate.' : undefined;
-  return [{ ...distributionSection(plan), note }, ...(plan.hotKeys.length > 0 ? [hotKeysSection(plan)] : [])];
+  return [
+    ...(plan.inputs ? [treeSection(plan)] : []),
+    { ...distributionSection(plan), note },
+    ...(plan.hotKeys.length > 0 ? [hotKeysSection(plan)] : []),
+  ];
+}
+
+function treeSection(root: Plan): Section {
+  const rowsOf = (plan: Plan, path: Side[]): Cell[][] => [
+    [
+      path.join(' > ') || 'result',
+      joinName(plan),
+      plan.strategy,
+      ...(['left', 'right', 'output'] as const).map((name) =>
+        marked(plan, `${name}.rows`, formatNumber(plan[name].rows, 0)),
+      ),
+    ],
+    ...SIDES.flatMap((side) => (plan.inputs?.[side] ? rowsOf(plan.inputs[side], [...path, side]) : [])),
+  ];
+  const columns: Column[] = [
+    { title: 'Gives', kind: 'label' },
+    { title: 'Join', kind: 'key' },
+    { title: 'Strategy', kind: 'label' },
+    ...numberColumns('Left rows', 'Right rows', 'Output rows'),
+  ];
+  return { title: 'Joins', tables: [{ columns, rows: rowsOf(root, []) }] };
 }
 
 function distributionSection(plan: Plan): Section {

@@ -1,15 +1,23 @@
+import { SIDES } from '../../native/contract.js';
 import type { Report } from '../../plan/types.js';
 import { showBytes, showCounted } from '../../plan/wording.js';
 import { formatDuration, formatNumber, formatShare, shareOf } from '../format.js';
 import { BAR_COLUMN, type Figure, numberColumns, type Section, type View } from '../view.js';
 import { loadsTable } from './loads.js';
 import { headingOf, keySections } from './plan.js';
+import { workersSection } from './workers.js';
 
 export function reportView(report: Report): View {
   return {
     ...headingOf('Report', report.plan),
     figures: figuresOf(report),
-    sections: [...keySections(report.plan), loadsSection(report), timeSection(report)],
+    sections: [
+      ...keySections(report.plan),
+      ...skippedSection(report),
+      loadsSection(report),
+      ...(report.workers ? [workersSection(report.workers)] : []),
+      timeSection(report),
+    ],
     warnings: report.warnings,
   };
 }
@@ -40,6 +48,23 @@ function figuresOf({ rows, matchRate, spilledBytes, batches, files, milliseconds
     { label: 'Time', value: formatDuration(milliseconds.total) },
   ];
   return figures.filter((figure) => figure !== false);
+}
+
+function skippedSection({ skipped }: Report): Section[] {
+  const sides = SIDES.filter((side) => skipped && Object.values(skipped[side]).some((count) => count > 0));
+  if (!skipped || sides.length === 0) return [];
+  const table = {
+    columns: [
+      { title: 'Side', kind: 'label' } as const,
+      ...numberColumns('Filtered rows', 'Unmatched rows', 'Files', 'Row groups', 'Bytes'),
+    ],
+    rows: sides.map((side) => {
+      const { filteredRows, unmatchedRows, files, rowGroups, bytes } = skipped[side];
+      const counts = [filteredRows, unmatchedRows, files, rowGroups].map((count) => formatNumber(count));
+      return [side, ...counts, showBytes(bytes)];
+    }),
+  };
+  return [{ title: 'Skipped', tables: [table], note: "What `where` and the other side's keys ruled out." }];
 }
 
 function loadsSection({ partitions: { before, after, isBeforeEstimated } }: Report): Section {

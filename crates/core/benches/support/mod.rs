@@ -11,8 +11,8 @@ use std::{
 use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch};
 use mimalloc::MiMalloc;
 use saltjoin_core::{
-    Budget, Context, Join, Plan, Result, Sink, execute,
-    join::{HotKey, How, JoinSpec, Origin, Outcome, OutputColumn, Route},
+    Budget, Context, HotKey, Join, Outcome, Plan, Result, Sink, Strategy, execute,
+    join::{How, JoinSpec, Origin, OutputColumn},
     keys::mix,
     profile,
     profile::{Detection, KeyCount},
@@ -85,6 +85,7 @@ impl Job {
             right_on: vec![0],
             skew_on: vec![0],
             nulls_equal: false,
+            keep_order: false,
             output,
         };
         let join = Join::new(left, right, &spec).unwrap();
@@ -100,7 +101,7 @@ impl Job {
         [left_stripes, right_stripes]: [usize; 2],
     ) -> (Outcome, usize) {
         let hot_keys = vec![HotKey::new(self.hottest.id, left_stripes, right_stripes)];
-        let plan = Plan { route: Route::Partitioned, partitions, seed: 42, hot_keys };
+        let plan = Plan { strategy: Strategy::Partitioned, partitions, seed: 42, hot_keys };
         let before = HELD.load(Relaxed);
         PEAK.store(before, Relaxed);
         let outcome = execute(&context(threads), &self.join, &plan, &Discard, None).unwrap();

@@ -1,19 +1,17 @@
 //! Splits a source into buckets as Spark does, each sorted by key.
 
-mod sort;
 mod spark_hash;
 
 use std::sync::Arc;
 
 use arrow_array::new_empty_array;
-use sort::Sort;
 pub use spark_hash::bucket_numbers;
 
 use crate::{
     Context, Error, Result, Sink, Source,
     columns::Chunk,
     runtime::Phase,
-    shuffle::Shuffle,
+    shuffle::{Shuffle, Sort},
     sink::{Fill, push_chunk},
     source::Projected,
 };
@@ -43,29 +41,29 @@ pub fn write_buckets(
     let size = source.size(context)?;
     context.start_phase(Phase::Partition, size.is_complete.then_some(size.rows));
     let shuffle = Shuffle::new(context, &schema, count);
-    let sorters = source.drain(
+    let writers = source.drain(
         context,
         context.threads,
-        || shuffle.sorter(),
-        |sorter, morsel| {
+        || shuffle.writer(),
+        |writer, morsel| {
             context.advance(morsel.chunk.rows);
             let buckets = bucket_numbers(&morsel.chunk.project(keys).columns, count)?;
-            sorter.push(morsel.chunk, buckets)
+            writer.push(morsel.chunk, buckets)
         },
     )?;
-    let mut buckets: Vec<_> = shuffle.finish(sorters)?.into_iter().enumerate().collect();
-    let rows: u64 = buckets.iter().map(|(_, pile)| pile.rows()).sum();
-    buckets.retain(|(bucket, pile)| pile.rows() > 0 || (rows == 0 && *bucket == 0));
+    let mut buckets: Vec<_> = shuffle.finish(writers)?.into_iter().enumerate().collect();
+    let rows: u64 = buckets.iter().map(|(_, partition)| partition.rows()).sum();
+    buckets.retain(|(bucket, partition)| partition.rows() > 0 || (rows == 0 && *bucket == 0));
 
     context.start_phase(Phase::Write, Some(rows));
-    context.map(context.threads, buckets, |(bucket, pile)| {
-        let pile = Projected::whole(Arc::new(pile));
+    context.map(context.threads, buckets, |(bucket, partition)| {
+        let partition = Projected::whole(Arc::new(partition));
         write(bucket, &|sink: &dyn Sink| {
             let emit = |chunk: Chunk| {
                 context.advance(chunk.rows);
                 push_chunk(context, sink, &schema, &chunk)
             };
-            Sort { context, keys, emit: &emit }.run(pile.clone())
+            Sort { context, keys, emit: &emit }.run(partition.clone())
         })
     })?;
     Ok(())

@@ -3,7 +3,7 @@ use std::ops::Range;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_select::concat::concat;
 
-use super::{CHUNK_ROWS, logical_bytes, to_plain};
+use super::{CHUNK_ROWS, logical_bytes, to_plain, weigh::max_bytes};
 use crate::Result;
 
 /// Columns of equal length. Unlike a `RecordBatch` it has no schema, because a column may be
@@ -46,7 +46,11 @@ impl Chunk {
 
     /// Slices into chunks of 1 to [`CHUNK_ROWS`] rows and at most `most_bytes`, or of one row.
     pub fn split(self, most_bytes: usize) -> Vec<Self> {
-        let split_bytes = |chunk: Self| match chunk.bytes().div_ceil(most_bytes).min(chunk.rows) {
+        let pieces = |chunk: &Self| {
+            let surely_fits = chunk.columns.iter().map(|column| max_bytes(column)).sum::<usize>() <= most_bytes;
+            if surely_fits { 1 } else { chunk.bytes().div_ceil(most_bytes).min(chunk.rows) }
+        };
+        let split_bytes = |chunk: Self| match pieces(&chunk) {
             ..=1 => vec![chunk],
             pieces => chunk.slices(pieces).flat_map(|piece| piece.split(most_bytes)).collect(),
         };

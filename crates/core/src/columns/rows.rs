@@ -1,14 +1,18 @@
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use arrow_array::ArrayRef;
+use arrow_array::{ArrayRef, DictionaryArray, UInt32Array};
 
 use super::{
     Chunk, Weights,
-    gather::Column,
+    gather::{Column, gaps},
     null_width,
     packed::{Layout, Packed},
+    plain_type,
 };
-use crate::{Context, Result};
+use crate::{
+    Context, Result,
+    runtime::{fold_vectorized, map_vectorized},
+};
 
 /// Names a row of [`Rows`]: its chunk in the high half, and its place there in the low half.
 pub type RowId = u32;
@@ -38,6 +42,8 @@ pub struct Rows {
     widest: OnceLock<usize>,
     null_width: usize,
     packed: Option<Packed>,
+    /// Whether flat columns are picked as dictionaries, whose codes are the rows' ids.
+    is_coded: bool,
 }
 
 /// Some rows of [`Rows`], whose columns are copied out when they are asked for.
@@ -45,11 +51,18 @@ pub struct Picked<'a> {
     rows: &'a Rows,
     ids: &'a [RowId],
     packed: Vec<(usize, ArrayRef)>,
+    codes: Option<UInt32Array>,
 }
 
 impl Picked<'_> {
     /// The column, in its own type or the plain form of it.
     pub fn column(&self, column: usize) -> Result<ArrayRef> {
+        let values = &self.rows.chunks[0].columns[column];
+        let is_flat = || !values.data_type().is_nested() && plain_type(values.data_type()) == *values.data_type();
+        if let Some(codes) = self.codes.as_ref().filter(|_| is_flat() && !values.data_type().is_null()) {
+            // SAFETY: `pick` checked that each code is a row of the only chunk, or null.
+            return Ok(Arc::new(unsafe { DictionaryArray::new_unchecked(codes.clone(), values.clone()) }));
+        }
         match self.packed.binary_search_by_key(&column, |(own, _)| *own) {
             Ok(found) => Ok(self.packed[found].1.clone()),
             Err(_) => self.rows.gather(column, self.ids),
@@ -68,6 +81,7 @@ impl Rows {
             widest: OnceLock::new(),
             null_width: chunks[0].columns.iter().map(|column| null_width(column.data_type())).sum(),
             packed: None,
+            is_coded: false,
             chunks,
         }
     }
@@ -95,9 +109,20 @@ impl Rows {
         Ok(())
     }
 
+    /// Has the rows picked without copying their values, if they are one chunk. Returns whether they are.
+    pub fn pick_as_codes(&mut self) -> bool {
+        self.is_coded = matches!(&self.chunks[..], [only] if only.rows > 0);
+        self.is_coded
+    }
+
     pub fn pick<'a>(&'a self, ids: &'a [RowId]) -> Result<Picked<'a>> {
         let packed = self.packed.as_ref().map(|packed| packed.gather(ids)).transpose()?;
-        Ok(Picked { rows: self, ids, packed: packed.unwrap_or_default() })
+        let codes = self.is_coded.then(|| {
+            let codes = map_vectorized(ids, |id| if id == NO_ROW { 0 } else { id });
+            assert!((fold_vectorized(&codes, 0, RowId::max) as usize) < self.chunks[0].rows);
+            UInt32Array::new(codes.into(), gaps(ids))
+        });
+        Ok(Picked { rows: self, ids, packed: packed.unwrap_or_default(), codes })
     }
 
     pub fn gather_chunk(&self, ids: &[RowId]) -> Result<Chunk> {

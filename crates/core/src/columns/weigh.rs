@@ -43,6 +43,25 @@ pub fn logical_bytes(array: &dyn Array) -> usize {
     }
 }
 
+/// The values of a dictionary that is quicker to look through than its rows are.
+fn small_dictionary(array: &dyn Array) -> Option<&ArrayRef> {
+    array.as_any_dictionary_opt().map(|codes| codes.values()).filter(|values| values.len() <= 8 * array.len())
+}
+
+/// About [`logical_bytes`], without reading a dictionary's codes.
+pub fn rough_bytes(array: &dyn Array) -> usize {
+    match array.as_any_dictionary_opt().map(|codes| codes.values()) {
+        Some(values) => logical_bytes(values) / values.len().max(1) * array.len(),
+        None => logical_bytes(array),
+    }
+}
+
+/// At least [`logical_bytes`], and quicker to find for a dictionary.
+pub(super) fn max_bytes(array: &dyn Array) -> usize {
+    let widest = small_dictionary(array).and_then(|values| widest_value(values));
+    widest.map_or_else(|| logical_bytes(array), |widest| widest * array.len())
+}
+
 fn row_bytes(array: &dyn Array) -> Vec<usize> {
     let mut totals = vec![0; array.len()];
     add_row_bytes(array, &mut totals);
@@ -149,7 +168,7 @@ fn widest_value(array: &dyn Array) -> Option<usize> {
     match array.data_type() {
         DataType::Utf8 => longest(array.as_string::<i32>().offsets()),
         DataType::Binary => longest(array.as_binary::<i32>().offsets()),
-        other => fixed_width(other),
+        other => fixed_width(other).or_else(|| widest_value(small_dictionary(array)?)),
     }
 }
 

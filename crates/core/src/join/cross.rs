@@ -3,7 +3,7 @@
 //! The pairs form a grid of batches. Each pairs a *band* of probe rows with a band of build rows, and
 //! a band's columns are gathered once and shared by all its batches.
 
-use super::{Run, Side, output::Pick};
+use super::{Execution, Side, output::Pick};
 use crate::{
     Result,
     columns::{CHUNK_ROWS, RowId, Rows},
@@ -15,7 +15,7 @@ const LEAST_BATCHES: usize = 3;
 const MOST_HELD_BANDS: usize = 16;
 
 pub(super) struct Cross<'a> {
-    run: &'a Run<'a>,
+    execution: &'a Execution<'a>,
     probe_side: Side,
     probe: &'a Rows,
     build: &'a Rows,
@@ -25,7 +25,7 @@ pub(super) struct Cross<'a> {
 impl<'a> Cross<'a> {
     /// Each side comes with its rows of the key. `None` when those make too few pairs.
     pub fn new(
-        run: &'a Run<'a>,
+        execution: &'a Execution<'a>,
         probe_side: Side,
         (probe, rows): (&'a Rows, &[RowId]),
         (build, partners): (&'a Rows, &[RowId]),
@@ -35,8 +35,8 @@ impl<'a> Cross<'a> {
         }
         let widest = |all: &Rows, ids: &[RowId]| ids.iter().map(|&id| all.weight(id)).max().unwrap_or(0);
         let bytes = widest(probe, rows) + widest(build, partners);
-        let batch_rows = (run.context.chunk_bytes / bytes.max(2 * size_of::<RowId>())).clamp(1, CHUNK_ROWS);
-        let cross = Self { run, probe_side, probe, build, batch_rows };
+        let batch_rows = (execution.context.chunk_bytes / bytes.max(2 * size_of::<RowId>())).clamp(1, CHUNK_ROWS);
+        let cross = Self { execution, probe_side, probe, build, batch_rows };
         cross.is_worth_sharing(rows, partners).then_some(cross)
     }
 
@@ -48,10 +48,10 @@ impl<'a> Cross<'a> {
         if !self.is_worth_sharing(rows, partners) {
             let (own, other) = (each_repeated(rows, partners.len()), partners.repeat(rows.len()));
             let picks = (Pick::Ids(self.probe, &own), Pick::Ids(self.build, &other));
-            return self.run.output.emit(self.probe_side, picks.0, picks.1, own.len());
+            return self.execution.output().emit(self.probe_side, picks.0, picks.1, own.len());
         }
-        let (context, memory) = (self.run.context, self.run.context.budget.reservation());
-        let is_roomy = memory.try_grow(MOST_HELD_BANDS * context.chunk_bytes, context.budget.limit() / 4);
+        let (context, memory) = (self.execution.context, self.execution.context.budget.reservation());
+        let is_roomy = memory.try_grow(MOST_HELD_BANDS * context.chunk_bytes, context.memory.cache_headroom());
         let held = if is_roomy { MOST_HELD_BANDS } else { 1 };
         let (height, width) = batch_shape(rows.len(), partners.len(), self.batch_rows, held);
         let (rows, other_rows) = rows.split_at(rows.len() / height * height);
@@ -64,14 +64,15 @@ impl<'a> Cross<'a> {
 
     /// A batch pairs `height` of `rows` with `width` of `partners`, and none is left over.
     fn grid(&self, rows: &[RowId], partners: &[RowId], height: usize, width: usize) -> Result<()> {
-        let context = self.run.context;
+        let context = self.execution.context;
         let copy = |from: &Rows, ids: Vec<RowId>| Ok(Rows::new(vec![from.gather_chunk(&ids)?]));
         let bands =
             context.map(context.threads, partners.chunks(width), |band| copy(self.build, band.repeat(height)))?;
         let workers_per_band = context.threads.div_ceil(rows.len() / height);
         context.map(context.threads, rows.chunks(height), |own| {
             let own = copy(self.probe, each_repeated(own, width))?;
-            let emit = |band| self.run.output.emit(self.probe_side, Pick::All(&own), Pick::All(band), height * width);
+            let emit =
+                |band| self.execution.output().emit(self.probe_side, Pick::All(&own), Pick::All(band), height * width);
             context.map(workers_per_band, &bands, emit).map(drop)
         })?;
         Ok(())

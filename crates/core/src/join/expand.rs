@@ -3,7 +3,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::{Run, build::Built, cross::Cross, output::Pick};
+use super::{BuildSide, Execution, cross::Cross, output::Pick};
 use crate::{
     Result,
     columns::{CHUNK_ROWS, NO_ROW, RowId, Rows},
@@ -14,8 +14,8 @@ use crate::{
 const LEAST_CROSSED_MATCHES: usize = 16;
 
 pub(super) struct Expansion<'a> {
-    pub run: &'a Run<'a>,
-    pub built: &'a Built,
+    pub execution: &'a Execution<'a>,
+    pub build: &'a BuildSide,
     /// The probe rows, in one chunk.
     pub own: &'a Rows,
     pub matches: &'a Matches,
@@ -26,13 +26,18 @@ impl Expansion<'_> {
     pub fn emit(&self, mut rows: Vec<RowId>) -> Result<()> {
         let matches = self.matches;
         let output: u64 = rows.iter().map(|&row| matches.count(row as usize) as u64).sum();
-        if output >= (LEAST_CROSSED_MATCHES * rows.len()) as u64 {
+        if !self.execution.is_ordered && output >= (LEAST_CROSSED_MATCHES * rows.len()) as u64 {
             let mut heavy: Vec<_> =
                 rows.extract_if(.., |row| matches.count(*row as usize) >= LEAST_CROSSED_MATCHES).collect();
             heavy.sort_by_key(|&row| matches.firsts[row as usize]);
             for group in heavy.chunk_by(|&a, &b| matches.firsts[a as usize] == matches.firsts[b as usize]) {
                 let partners = self.partners_of(group[0]);
-                match Cross::new(self.run, self.built.side.other(), (self.own, group), (&self.built.rows, partners)) {
+                match Cross::new(
+                    self.execution,
+                    self.build.side.other(),
+                    (self.own, group),
+                    (&self.build.rows, partners),
+                ) {
                     Some(cross) => cross.emit(group, partners)?,
                     None => rows.extend(group),
                 }
@@ -42,14 +47,14 @@ impl Expansion<'_> {
     }
 
     fn partners_of(&self, row: RowId) -> &[RowId] {
-        match self.built.table.rows(self.matches, row as usize) {
+        match self.build.table.rows(self.matches, row as usize) {
             [] => &[NO_ROW],
             partners => partners,
         }
     }
 
     fn one_by_one(&self, kept: &[RowId]) -> Result<()> {
-        let context = self.run.context;
+        let context = self.execution.context;
         let mut total = 0;
         let ends = kept.iter().map(|&row| {
             total += self.matches.count(row as usize).max(1) as u64;
@@ -59,7 +64,8 @@ impl Expansion<'_> {
         let step = (context.chunk_bytes / (2 * size_of::<RowId>())).min(CHUNK_ROWS) as u64;
         let step = total.div_ceil(total.div_ceil(step).max(1)).max(1);
         let next = AtomicU64::new(0);
-        context.on_workers((total / step / 2).clamp(1, context.threads as u64) as usize, || {
+        let workers = if self.execution.is_ordered { 1 } else { (total / step / 2).clamp(1, context.threads as u64) };
+        context.on_workers(workers as usize, || {
             let (mut rows, mut partners) = (Vec::new(), Vec::new());
             loop {
                 let start = next.fetch_add(step, Relaxed);
@@ -86,8 +92,8 @@ impl Expansion<'_> {
                         break;
                     }
                 }
-                let (own, other) = (Pick::Ids(self.own, &rows), Pick::Ids(&self.built.rows, &partners));
-                self.run.output.emit(self.built.side.other(), own, other, count)?;
+                let (own, other) = (Pick::Ids(self.own, &rows), Pick::Ids(&self.build.rows, &partners));
+                self.execution.output().emit(self.build.side.other(), own, other, count)?;
             }
         })?;
         Ok(())

@@ -6,7 +6,7 @@ use arrow_array::{ArrayRef, BooleanArray, StringArray, new_null_array};
 use arrow_schema::DataType;
 use arrow_select::zip::zip;
 
-use super::{How, Join, Origin, Side};
+use super::{Execution, How, Join, Origin, Side};
 use crate::{
     Context, Result, Sink,
     columns::{Chunk, NO_ROW, Picked, RowId, Rows, null_width},
@@ -73,17 +73,21 @@ impl<'a> Pick<'a> {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Output<'a> {
-    pub context: &'a Context,
-    pub join: &'a Join,
-    /// Without one, rows are only matched and counted, as for a batch that is already persisted.
-    pub sink: Option<&'a dyn Sink>,
+pub(crate) struct Output<'a> {
+    context: &'a Context,
+    join: &'a Join,
+    sink: Option<&'a dyn Sink>,
+}
+
+impl<'a> Execution<'a> {
+    pub fn output(&self) -> Output<'a> {
+        Output { context: self.context, join: self.join, sink: self.sink }
+    }
 }
 
 impl Output<'_> {
     /// Emits `count` rows. Side `present` has a row in each of them; the other may have gaps.
-    pub fn emit(&self, present: Side, own: Pick, other: Pick, count: usize) -> Result<()> {
+    pub(super) fn emit(&self, present: Side, own: Pick, other: Pick, count: usize) -> Result<()> {
         let Some(sink) = self.sink.filter(|_| count > 0) else { return Ok(()) };
         let picks = present.arrange(own, other);
         // Nulls that pad an absent side take room too.
@@ -114,6 +118,7 @@ impl Output<'_> {
                 let has_left = || range.clone().map(|row| Some(has_row(Side::Left, row))).collect();
                 self.merged_key(key, spelling, &batches, present, field.data_type(), has_left)
             }
+            Origin::Unused => Ok(new_null_array(field.data_type(), range.len())),
             Origin::Indicator => {
                 let labels = range.clone().map(|row| match Side::BOTH.map(|side| has_row(side, row)) {
                     [false, _] => "right_only",

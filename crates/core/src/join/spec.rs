@@ -16,7 +16,7 @@ use crate::{
         unordered,
     },
     keys::{Domain, KeyEncoder, merged_field},
-    source::Projected,
+    source::{NumberedRows, Projected},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -105,6 +105,8 @@ pub enum Origin {
         spelling: Option<usize>,
     },
     Indicator,
+    /// Keeps the place of a column that the next join of a chain does not read.
+    Unused,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -124,12 +126,15 @@ pub struct JoinSpec {
     /// The keys, by their place in `left_on`, whose values can be hot.
     pub skew_on: Vec<usize>,
     pub nulls_equal: bool,
+    #[serde(default)]
+    pub keep_order: bool,
     pub output: Vec<OutputColumn>,
 }
 
 #[derive(Clone)]
 pub struct Join {
     pub(crate) how: How,
+    pub keeps_order: bool,
     /// The columns that each side reads. All other column numbers here refer to these.
     pub(crate) sources: [Projected; 2],
     pub(crate) keys: [Vec<usize>; 2],
@@ -175,12 +180,14 @@ impl Join {
                     }
                 }
                 Origin::Indicator => (Field::new("", DataType::Utf8, false), *origin),
+                Origin::Unused => (Field::new("", DataType::Null, true), *origin),
             };
             (Arc::new(unordered(&field).with_name(name)), origin)
         });
         let (fields, origins): (Vec<_>, Vec<_>) = columns.unzip();
         Ok(Self {
             how: spec.how,
+            keeps_order: spec.keep_order,
             sources,
             keys,
             encoder: KeyEncoder::new(domains, spec.nulls_equal),
@@ -215,6 +222,20 @@ impl Join {
         let (origins, fields): (_, Vec<_>) =
             kept.map(|column| (self.origins[column], self.schema.fields()[column].clone())).unzip();
         Self { origins, schema: Arc::new(Schema::new(fields)), ..self.clone() }
+    }
+
+    /// The same join, whose output ends with each row's position in the left source and, if it pairs rows, in the right.
+    pub(crate) fn with_positions(&self) -> Self {
+        let (mut join, mut fields) = (self.clone(), self.schema.fields().to_vec());
+        for side in Side::BOTH.into_iter().filter(|&side| side == Side::Left || self.how.pairs_rows()) {
+            let source = &mut join.sources[side];
+            let added = source.source.schema().fields().len();
+            source.source = Arc::new(NumberedRows(source.source.clone()));
+            let column = source.include(added);
+            join.origins.push([Origin::Left { column }, Origin::Right { column }][side]);
+            fields.push(Arc::new(Field::new(["\0left", "\0right"][side], DataType::UInt64, true)));
+        }
+        Self { schema: Arc::new(Schema::new(fields)), ..join }
     }
 
     /// Clears bits of every hash, so that tests can make them collide.
@@ -264,7 +285,7 @@ fn check_numbers(spec: &JoinSpec, schemas: &[SchemaRef; 2]) -> Result<()> {
             Origin::Left { column } => exists(Side::Left, column),
             Origin::Right { column } => exists(Side::Right, column) && spec.how.pairs_rows(),
             Origin::Key { key, spelling } => key < keys && spelling.is_none_or(|column| exists(Side::Left, column)),
-            Origin::Indicator => true,
+            Origin::Indicator | Origin::Unused => true,
         });
     if is_sound { Ok(()) } else { Err(Error::internal("a join names a column that does not exist")) }
 }

@@ -13,7 +13,7 @@ use crate::{
     join::Side,
     keys::{KeyEncoder, mix, partition_of},
     runtime::lock,
-    shuffle::{Shuffle, most_lanes},
+    shuffle::Shuffle,
     source::{Projected, collect},
     table::{Table, table_bytes_per_row},
 };
@@ -94,7 +94,7 @@ impl Census<'_> {
     }
 
     fn room(&self) -> usize {
-        (self.context.share / (4 * self.context.threads)).clamp(1, 1 << 30)
+        self.context.memory.sorter()
     }
 
     /// Reduces and shuffles each side. Returns each partition's sides, and each side's null keys.
@@ -102,30 +102,32 @@ impl Census<'_> {
         let (context, columns) = (self.context, self.key_columns());
         let wanted = self.cost(sources)?.div_ceil(self.room().div_ceil(2).min(PARTITION_BYTES));
         let is_stream = sources.iter().any(|source| source.size(context).is_ok_and(|size| !size.is_complete));
-        let lanes = wanted.max(if is_stream { 64 } else { 1 }).min(most_lanes(context)).min(1024);
-        let (mut partitions, mut null_keys) = (vec![Vec::new(); lanes], [0; 2]);
+        let count = wanted.max(if is_stream { 64 } else { 1 }).min(context.memory.max_partitions()).min(1024);
+        let (mut partitions, mut null_keys) = (vec![Vec::new(); count], [0; 2]);
         for (source, null_keys) in sources.iter().zip(&mut null_keys) {
             let mut fields = source.project(&columns).schema().fields().to_vec();
             fields.push(Arc::new(Field::new("rows", DataType::UInt64, false)));
-            let shuffle = Shuffle::new(context, &Schema::new(fields), lanes);
+            let shuffle = Shuffle::new(context, &Schema::new(fields), count);
             let states = source.drain(
                 context,
                 workers,
-                || (shuffle.sorter(), 0),
-                |(sorter, null_keys), morsel| {
+                || (shuffle.writer(), 0),
+                |(writer, null_keys), morsel| {
                     context.advance(morsel.chunk.rows);
                     let (reduced, hashes, nulls) = self.reduce(morsel.chunk)?;
                     *null_keys += nulls;
-                    sorter.push(
+                    writer.push(
                         reduced,
-                        hashes.iter().map(|&hash| partition_of(hash, mix(self.seed, depth), lanes) as u32).collect(),
+                        hashes.iter().map(|&hash| partition_of(hash, mix(self.seed, depth), count) as u32).collect(),
                     )
                 },
             )?;
-            let (sorters, nulls): (Vec<_>, Vec<u64>) = states.into_iter().unzip();
+            let (writers, nulls): (Vec<_>, Vec<u64>) = states.into_iter().unzip();
             *null_keys = nulls.iter().sum();
-            let piles = shuffle.finish(sorters)?;
-            partitions.iter_mut().zip(piles).for_each(|(sides, pile)| sides.push(Projected::whole(Arc::new(pile))));
+            partitions
+                .iter_mut()
+                .zip(shuffle.finish(writers)?)
+                .for_each(|(sides, partition)| sides.push(Projected::whole(Arc::new(partition))));
         }
         Ok((partitions, null_keys))
     }

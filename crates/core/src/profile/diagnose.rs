@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{KeyCounts, census::Census, key_counts::TopKeys};
 use crate::{
-    Context, Error, Result, Source,
-    join::{Loads, MOST_PARTITIONS, domain_of},
+    Context, Error, Loads, MOST_PARTITIONS, Result, Source,
+    join::domain_of,
     keys::{KeyEncoder, mix, partition_of},
     runtime::Phase,
     source::Projected,

@@ -2,15 +2,15 @@ use std::{
     panic::{AssertUnwindSafe, catch_unwind},
     path::PathBuf,
     sync::{
-        Arc, Mutex, OnceLock,
+        Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError,
         atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use serde::Serialize;
 
-use super::{Budget, Reservation, lock};
+use super::{Budget, MemoryPolicy, Reservation, Worker, lock, timeline::Timeline};
 use crate::{Code, Error, Result};
 
 pub struct Settings {
@@ -53,10 +53,10 @@ pub struct Context {
     pub threads: usize,
     pub budget: Arc<Budget>,
     pub spill_folder: PathBuf,
-    /// This job's part of the budget, which sizes its buffers.
-    pub share: usize,
+    pub memory: MemoryPolicy,
     /// The size that chunks and output batches aim for.
     pub chunk_bytes: usize,
+    timeline: Timeline,
     failure: OnceLock<Error>,
     phases: Mutex<Vec<PhaseStart>>,
     phase_rows: AtomicU64,
@@ -66,24 +66,22 @@ pub struct Context {
     _chunks_in_flight: Reservation,
 }
 
-/// A worker holds an input chunk, its keys, row numbers and an output batch, and more batches wait
-/// for the consumer.
-const CHUNKS_PER_WORKER: usize = 8;
-const LARGEST_CHUNK_BYTES: usize = 8 << 20;
+/// How soon a waiting worker sees that the job has failed.
+const POLL: Duration = Duration::from_millis(25);
 
 impl Context {
     pub fn new(settings: Settings) -> Self {
         let Settings { threads, budget, spill_folder } = settings;
-        let share = budget.enter();
-        let chunk_bytes = (share / (8 * CHUNKS_PER_WORKER * threads)).clamp(64, LARGEST_CHUNK_BYTES);
+        let memory = MemoryPolicy { limit: budget.limit(), share: budget.enter(), threads };
         let in_flight = budget.reservation();
-        in_flight.grow(chunk_bytes * CHUNKS_PER_WORKER * threads);
+        in_flight.grow(memory.chunks_in_flight());
         Self {
             threads,
             budget,
             spill_folder,
-            share,
-            chunk_bytes,
+            memory,
+            chunk_bytes: memory.chunk(),
+            timeline: Timeline::new(threads),
             failure: OnceLock::new(),
             phases: Mutex::default(),
             phase_rows: AtomicU64::new(0),
@@ -109,6 +107,34 @@ impl Context {
         self.failure.get().map_or(Ok(()), |error| Err(error.clone()))
     }
 
+    /// Shows the current worker as busy, or as waiting, during `work`.
+    pub fn while_busy<T>(&self, is_busy: bool, work: impl FnOnce() -> T) -> T {
+        let was_busy = self.timeline.set_busy(self.phase(), is_busy);
+        let outcome = work();
+        self.timeline.set_busy(self.phase(), was_busy);
+        outcome
+    }
+
+    /// Blocks until `is_ready` holds, which whoever changes the state signals through `changed`.
+    ///
+    /// # Errors
+    /// The job's first failure, or its cancellation.
+    pub fn wait<'a, S>(
+        &self,
+        changed: &Condvar,
+        mut state: MutexGuard<'a, S>,
+        is_ready: impl Fn(&S) -> bool,
+    ) -> Result<MutexGuard<'a, S>> {
+        loop {
+            self.check()?;
+            if is_ready(&state) {
+                return Ok(state);
+            }
+            state =
+                self.while_busy(false, || changed.wait_timeout(state, POLL).unwrap_or_else(PoisonError::into_inner).0);
+        }
+    }
+
     /// Runs `work` on `count` workers at once, and returns what each made.
     pub fn on_workers<T: Send>(&self, count: usize, work: impl Fn() -> Result<T> + Sync) -> Result<Vec<T>> {
         let outcomes = Mutex::new(Vec::with_capacity(count));
@@ -119,9 +145,11 @@ impl Context {
         if count <= 1 {
             run();
         } else {
-            rayon::in_place_scope(|scope| {
-                (1..count).for_each(|_| scope.spawn(|_| run()));
-                run();
+            self.while_busy(false, || {
+                rayon::in_place_scope(|scope| {
+                    (1..count).for_each(|_| scope.spawn(|_| self.while_busy(true, run)));
+                    self.while_busy(true, run);
+                });
             });
         }
         self.check()?;
@@ -152,9 +180,19 @@ impl Context {
     }
 
     pub fn start_phase(&self, phase: Phase, total_rows: Option<u64>) {
+        self.while_busy(false, || ());
         let mut phases = lock(&self.phases);
         self.phase_rows.store(0, Relaxed);
         phases.push(PhaseStart { phase, at: Instant::now(), total_rows });
+    }
+
+    /// Opening the sources counts as profiling them.
+    fn phase(&self) -> Phase {
+        lock(&self.phases).last().map_or(Phase::Profile, |start| start.phase)
+    }
+
+    pub fn workers(&self) -> Vec<Worker> {
+        self.while_busy(false, || self.timeline.workers())
     }
 
     /// Each phase so far, with its wall time in milliseconds.
@@ -168,7 +206,13 @@ impl Context {
         self.phase_rows.fetch_add(rows as u64, Relaxed);
     }
 
+    /// Counts rows that went through one of the join's operators on the current worker.
+    pub(crate) fn count_work(&self, rows: usize) {
+        self.timeline.count(rows, 0);
+    }
+
     pub(crate) fn count_output(&self, rows: usize, bytes: usize) {
+        self.timeline.count(0, rows);
         self.output_rows.fetch_add(rows as u64, Relaxed);
         self.output_bytes.fetch_add(bytes as u64, Relaxed);
     }

@@ -1,15 +1,17 @@
-//! Sorts rows into *lanes*, in memory while they fit and on disk after that.
+//! Partitions and sorts rows, in memory while they fit and on disk after that.
 //!
-//! Each worker fills a [`Sorter`] with a run of chunks, which it cuts into one fragment a lane. A
-//! [`Depot`] keeps the fragments, and a lane's fragments become a [`Pile`], which is a source again.
+//! Each worker fills a [`PartitionWriter`] with a run of chunks, which it cuts into one fragment a partition. A
+//! [`SpillManager`] keeps the fragments, and those of one [`Partition`] are a source again.
 
-mod depot;
-mod pile;
-mod sorter;
-mod spool;
+mod materialize;
+mod partition;
+mod sort;
+mod spill;
+mod writer;
 
-use depot::{Depot, Fragment};
-pub use pile::Pile;
-pub(crate) use sorter::{NO_LANE, most_lanes};
-pub use sorter::{Shuffle, Sorter};
-pub use spool::{digest, spool};
+pub use materialize::{digest, materialize};
+pub use partition::Partition;
+pub use sort::Sort;
+pub use spill::{Fragment, SpillManager};
+pub(crate) use writer::NO_PARTITION;
+pub use writer::{PartitionWriter, Shuffle};

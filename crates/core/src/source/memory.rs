@@ -5,7 +5,7 @@ use std::sync::{
 
 use arrow_schema::SchemaRef;
 
-use super::{Part, Sample, Scan, Size, Source, morsels, sample_chunks};
+use super::{Part, Sample, Scan, ScanRequest, Size, Source, morsels, sample_chunks};
 use crate::{Context, Result, columns::Chunk, runtime::lock};
 
 /// Fetches the next chunk of a stream, or `None` at its end.
@@ -16,6 +16,8 @@ pub struct MemorySource {
     schema: SchemaRef,
     chunks: Vec<(Chunk, u64)>,
     rows: u64,
+    /// What the whole stream is likely to hold, if anything is known of that.
+    expected_rows: Option<u64>,
     /// The rest of the stream until it ends, and the position of its next row.
     tail: Option<Mutex<(Option<Tail>, u64)>>,
 }
@@ -29,7 +31,13 @@ impl MemorySource {
             (chunk, position)
         });
         let chunks = chunks.collect();
-        Self { schema, chunks, rows, tail: tail.map(|tail| Mutex::new((Some(tail), rows))) }
+        Self { schema, chunks, rows, expected_rows: None, tail: tail.map(|tail| Mutex::new((Some(tail), rows))) }
+    }
+
+    /// Has a stream state its size as about `rows` rows, rather than as that of its start.
+    #[must_use]
+    pub fn expecting(self, rows: Option<u64>) -> Self {
+        Self { expected_rows: rows.filter(|_| self.tail.is_some()), ..self }
     }
 }
 
@@ -41,7 +49,10 @@ impl Source for MemorySource {
     fn size(&self, context: &Context, columns: &[usize]) -> Result<Size> {
         let each =
             context.map(context.threads, &self.chunks, |(chunk, _)| Ok(chunk.project(columns).bytes() as u64))?;
-        Ok(Size { rows: self.rows, bytes: each.iter().sum(), is_complete: self.tail.is_none(), are_bytes_exact: true })
+        let rows = self.expected_rows.unwrap_or(0).max(self.rows);
+        let bytes = u128::from(each.iter().sum::<u64>()) * u128::from(rows) / u128::from(self.rows.max(1));
+        let (is_complete, are_bytes_exact) = (self.tail.is_none(), self.expected_rows.is_none());
+        Ok(Size { rows, bytes: bytes.min(1 << 53) as u64, is_complete, are_bytes_exact })
     }
 
     fn sample(&self, _: &Context, columns: &[usize], rows: usize, seed: u64) -> Result<Sample> {
@@ -49,8 +60,8 @@ impl Source for MemorySource {
         Ok(Sample { chunks: sample_chunks(chunks, self.rows, rows, seed)?, is_clustered: false })
     }
 
-    fn scan<'a>(&'a self, context: &'a Context, columns: &[usize]) -> Result<Box<dyn Scan + 'a>> {
-        Ok(Box::new(MemoryScan { source: self, context, columns: columns.to_vec(), next: AtomicUsize::new(0) }))
+    fn scan<'a>(&'a self, context: &'a Context, request: ScanRequest<'a>) -> Result<Box<dyn Scan + 'a>> {
+        Ok(Box::new(MemoryScan { source: self, context, columns: request.columns, next: AtomicUsize::new(0) }))
     }
 }
 

@@ -1,7 +1,10 @@
 //! Where rows come from.
 
+mod exchange;
 mod memory;
+mod numbered_rows;
 mod projected;
+mod request;
 
 use std::sync::{
     Arc, Mutex,
@@ -10,12 +13,15 @@ use std::sync::{
 
 use arrow_schema::SchemaRef;
 
+pub use exchange::Exchange;
 pub use memory::{MemorySource, Tail};
+pub(crate) use numbered_rows::NumberedRows;
 pub use projected::Projected;
+pub use request::{Filtered, RuntimeFilter, ScanRequest, Skipped};
 
 use crate::{Context, Result, columns::Chunk, runtime::lock};
 
-/// A chunk of a source, and the position there of its first row.
+/// A chunk of a source, and the position there of its first row. Only a runtime filter leaves gaps within one.
 pub struct Morsel {
     pub chunk: Chunk,
     pub position: u64,
@@ -27,7 +33,14 @@ pub type Part<'a> = Box<dyn Iterator<Item = Result<Morsel>> + 'a>;
 /// One pass over a source, shared by the workers.
 pub trait Scan: Sync {
     fn next_part(&self) -> Result<Option<Part<'_>>>;
+
+    /// The same, with the row group if the part is a whole one. Nothing of such a part has been read yet.
+    fn next_group(&self) -> Result<Option<GroupPart<'_>>> {
+        Ok(self.next_part()?.map(|part| (part, None)))
+    }
 }
+
+pub type GroupPart<'a> = (Part<'a>, Option<Box<dyn RowGroup + 'a>>);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Size {
@@ -57,7 +70,7 @@ pub trait Source: Send + Sync {
     /// Picks about `rows` rows, or all when there are no more.
     fn sample(&self, context: &Context, columns: &[usize], rows: usize, seed: u64) -> Result<Sample>;
 
-    fn scan<'a>(&'a self, context: &'a Context, columns: &[usize]) -> Result<Box<dyn Scan + 'a>>;
+    fn scan<'a>(&'a self, context: &'a Context, request: ScanRequest<'a>) -> Result<Box<dyn Scan + 'a>>;
 
     /// What one worker holds to read `columns`, beyond the chunks themselves.
     fn reader_bytes(&self, _columns: &[usize]) -> usize {
@@ -69,24 +82,28 @@ pub trait Source: Send + Sync {
         None
     }
 
-    fn segments(&self) -> Option<&dyn Segments> {
-        None
+    /// For a bucket, where its row at `position` stands in the whole source.
+    fn source_position(&self, position: u64) -> u64 {
+        position
+    }
+
+    /// The rows and files that the source's own filter has taken out.
+    fn filtered_out(&self) -> Skipped {
+        Skipped::default()
     }
 }
 
-/// One column of a segment as it is stored, which only a sink of the same format understands.
+/// A column chunk as it is stored, which only a sink of the same format understands.
 pub type Encoded = Box<dyn std::any::Any>;
 
-/// The stretches in which a source stores all of its rows, such as Parquet's row groups.
-pub trait Segments: Sync {
-    fn count(&self) -> usize;
+/// A whole row group of a file. Columns are numbered as in the source.
+pub trait RowGroup {
+    fn rows(&self) -> u64;
 
-    fn rows(&self, segment: usize) -> u64;
+    /// Shows its morsels to `visit` in order, until that returns false. Returns whether it saw them all.
+    fn read(&self, columns: &[usize], visit: &mut dyn FnMut(Morsel) -> Result<bool>) -> Result<bool>;
 
-    /// Its parts come in the order of their rows.
-    fn scan<'a>(&'a self, context: &'a Context, segment: usize, columns: &[usize]) -> Box<dyn Scan + 'a>;
-
-    fn encoded(&self, segment: usize, column: usize) -> Option<Encoded>;
+    fn encoded(&self, column: usize) -> Option<Encoded>;
 }
 
 /// A scan whose parts are numbered.

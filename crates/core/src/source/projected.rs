@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use arrow_schema::{FieldRef, Schema, SchemaRef};
 
-use super::{Morsel, Sample, Scan, Size, Source, drain};
+use super::{Morsel, Sample, Scan, ScanRequest, Size, Source, drain};
 use crate::{Context, Result, runtime::Reservation};
 
 /// Some columns of a source. The others are never read.
@@ -46,18 +46,22 @@ impl Projected {
         self.source.sample(context, &self.columns, rows, seed)
     }
 
+    pub fn request<'a>(&self) -> ScanRequest<'a> {
+        self.columns.as_slice().into()
+    }
+
     pub fn scan<'a>(&'a self, context: &'a Context) -> Result<Box<dyn Scan + 'a>> {
-        self.source.scan(context, &self.columns)
+        self.source.scan(context, self.request())
     }
 
     pub fn reader_bytes(&self) -> usize {
         self.source.reader_bytes(&self.columns)
     }
 
-    /// How many of `workers` can read at once in a quarter of the job's memory, and what they take.
+    /// How many of `workers` can read at once within the readers' share, and what they take.
     pub fn readers(&self, context: &Context, workers: usize) -> (usize, Reservation) {
         let (bytes, memory) = (self.reader_bytes(), context.budget.reservation());
-        let workers = (context.share / 4).checked_div(bytes).map_or(workers, |most| most.clamp(1, workers));
+        let workers = context.memory.readers().checked_div(bytes).map_or(workers, |most| most.clamp(1, workers));
         memory.grow(workers * bytes);
         (workers, memory)
     }

@@ -57,6 +57,12 @@ impl Matches {
         self.firsts.extend(more.firsts);
     }
 
+    /// The matches of some of the rows, in the given order.
+    pub fn of_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
+        let take = |entries: &Vec<u32>| rows.clone().map(|row| entries[row]).collect();
+        Self { firsts: take(&self.firsts), counts: self.counts.as_ref().map(take) }
+    }
+
     #[inline]
     pub fn count(&self, row: usize) -> usize {
         self.counts.as_ref().map_or(usize::from(self.firsts[row] != NO_ROW), |counts| counts[row] as usize)

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int64Array};
 use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit};
-use saltjoin_core::columns::{meaning::PANDAS_DTYPE_KEY, with_type};
+use saltjoin_core::columns::{meaning::PANDAS_DTYPE_KEY, plain_type, with_type};
 use serde_json::{Value, json};
+
+use crate::formats::parquet::stored_type;
 
 pub const KEY: &str = "pandas";
 
@@ -97,6 +99,15 @@ pub fn note(fields: &Fields, has_nulls: impl Fn(usize) -> bool) -> Option<Value>
         let name = field.name();
         Some(json!({ "name": name, "field_name": name, "pandas_type": kind, "numpy_type": dtype, "metadata": null }))
     });
-    let columns: Vec<_> = columns.collect();
-    (!columns.is_empty()).then(|| json!({ "index_columns": [], "column_indexes": [], "columns": columns }))
+    let mut columns = Some(columns.collect::<Vec<_>>()).filter(|columns| !columns.is_empty())?;
+    // Once there is a note, fastparquet looks every timestamp up in it.
+    for field in fields.iter().filter(|field| !field.metadata().contains_key(PANDAS_DTYPE_KEY)) {
+        let DataType::Timestamp(unit, zone) = stored_type(&plain_type(field.data_type())) else { continue };
+        let (name, dtype) = (field.name(), format!("datetime64[{}]", ["s", "ms", "us", "ns"][unit as usize]));
+        let (kind, zone) = zone.map_or(("datetime", Value::Null), |zone| ("datetimetz", json!({ "timezone": *zone })));
+        columns.push(
+            json!({ "name": name, "field_name": name, "pandas_type": kind, "numpy_type": dtype, "metadata": zone }),
+        );
+    }
+    Some(json!({ "index_columns": [], "column_indexes": [], "columns": columns }))
 }

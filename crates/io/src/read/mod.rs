@@ -4,23 +4,28 @@ pub mod file;
 mod member;
 pub mod object;
 mod partition;
-mod segments;
+mod prune;
+mod scan;
+mod selection;
 mod source;
 mod unify;
 
 use std::{collections::HashMap, sync::Arc};
 
 use arrow_schema::{DataType, Field, FieldRef, Fields, Schema};
-use saltjoin_core::{Code, Context, Error, Result, Source};
+pub use member::fit_column;
+use saltjoin_core::{Code, Context, Error, Result, Source, source::Skipped};
+use saltjoin_expr::{Expr, Predicate};
 pub use unify::distinct_names;
 
 use self::{
     member::{Member, Origin},
     object::Object,
+    partition::Folders,
     source::FileSource,
 };
 use crate::{
-    FileSet, Format, KeyHint, Remote, formats,
+    FileSet, Format, InputFile, KeyHint, Remote, formats,
     limits::{DEEPEST_NESTING, MOST_COLUMNS, too_deep, too_many_columns},
     notes::Notes,
     types::{depth, joinable_type, unreadable},
@@ -33,24 +38,63 @@ pub struct Opened {
     pub inferred: Vec<usize>,
 }
 
-/// Opens `files` as one table. A key in text, whether in a file or in a folder's name, is parsed to the type of
+/// Opens the rows of `files` for which `filter` is true as one table. A file that its folders rule out is not touched.
+///
+/// A key in text, whether in a file or in a folder's name, is parsed to the type of
 /// the other side's. Where that would change its spelling, the parsed key is a further column, after the others.
 ///
 /// # Errors
 /// When a file is missing, damaged or beyond a limit. A column that cannot be read, because files disagree or its
 /// values are ambiguous or its type is not supported, fails only when it is sized, sampled or scanned.
-pub fn open(context: &Context, files: FileSet, keys: &[KeyHint], remote: Arc<dyn Remote>) -> Result<Opened> {
-    let FileSet { files, format, csv } = files;
-    let Some(first) = files.first() else {
+pub fn open(
+    context: &Context,
+    files: FileSet,
+    keys: &[KeyHint],
+    filter: Option<&Expr>,
+    remote: Arc<dyn Remote>,
+) -> Result<Opened> {
+    let Some(first) = files.files.first() else {
         return Err(Error::new(Code::InvalidSource, "A source needs at least one file."));
     };
     // Hadoop leaves empty parts with no bytes at all.
-    let mut inputs: Vec<_> = files.iter().filter(|file| file.size > 0).collect();
+    let mut inputs: Vec<_> = files.files.iter().filter(|file| file.size > 0).collect();
     if inputs.is_empty() {
         inputs.push(first);
     }
-    let objects = inputs.iter().map(|file| Object::new(file, &remote)).collect();
-    let opened = formats::open(context, format, objects, &csv.unwrap_or_default(), keys)?;
+    let open_some = |is_opened: &[bool]| open_some(context, &files, &inputs, is_opened, keys, &remote);
+    let Some(filter) = filter else {
+        let (source, inferred, _) = open_some(&vec![true; inputs.len()])?;
+        return Ok(Opened { source: Arc::new(source), inferred });
+    };
+    // Only the files can tell for sure what type a folder's value has, and whether they store their own.
+    let guess = partition::columns(&inputs, &mut Vec::new(), &HashMap::new(), keys).unwrap_or_default();
+    let mut is_opened = guess.may_hold(filter, inputs.len());
+    loop {
+        let (source, inferred, folders) = open_some(&is_opened)?;
+        let is_needed = folders.may_hold(filter, inputs.len());
+        if is_needed.iter().zip(&is_opened).all(|(&is_needed, &is_opened)| is_opened || !is_needed) {
+            let predicate = Predicate::bind(filter, &source.schema())?;
+            return Ok(Opened { source: Arc::new(source.filtered(context, &predicate)?), inferred });
+        }
+        is_opened.iter_mut().zip(is_needed).for_each(|(is_opened, is_needed)| *is_opened |= is_needed);
+    }
+}
+
+/// Opens the chosen ones of `all`, or else the first, since one is needed for its columns. Also returns the inferred
+/// columns, and the folders' values for all the files.
+fn open_some(
+    context: &Context,
+    FileSet { format, csv, .. }: &FileSet,
+    all: &[&InputFile],
+    is_chosen: &[bool],
+    keys: &[KeyHint],
+    remote: &Arc<dyn Remote>,
+) -> Result<(FileSource, Vec<usize>, Folders)> {
+    let mut chosen: Vec<_> = (0..all.len()).filter(|&index| is_chosen[index]).collect();
+    chosen.extend(chosen.is_empty().then_some(0));
+    let inputs: Vec<_> = chosen.iter().map(|&index| all[index]).collect();
+    let objects = inputs.iter().map(|file| Object::new(file, remote)).collect();
+    let opened = formats::open(context, *format, objects, &csv.clone().unwrap_or_default(), keys)?;
 
     let notes: Vec<_> = opened.iter().map(|file| Notes::of(&**file)).collect();
     let own =
@@ -59,9 +103,9 @@ pub fn open(context: &Context, files: FileSet, keys: &[KeyHint], remote: Arc<dyn
         });
     let own = own.collect::<Result<Vec<_>>>()?;
     let (mut fields, mut faults) = unify::unify(&own);
-    let folders = partition::columns(&inputs, &mut fields, &notes[0].declared_types(), keys)?;
+    let folders = partition::columns(all, &mut fields, &notes[0].declared_types(), keys)?;
     if fields.len() > MOST_COLUMNS {
-        return Err(too_many_columns(&first.path));
+        return Err(too_many_columns(&inputs[0].path));
     }
 
     let mut members = Vec::new();
@@ -76,7 +120,10 @@ pub fn open(context: &Context, files: FileSet, keys: &[KeyHint], remote: Arc<dyn
                 faults.extend(fault.filter(|_| !faults.contains_key(&column)).map(|fault| (column, fault)));
                 Origin::Stored(place)
             }
-            _ => folders.values.get(field.name()).map_or(Origin::Missing, |all| Origin::Folder(all.slice(index, 1))),
+            _ => folders
+                .values
+                .get(field.name())
+                .map_or(Origin::Missing, |all| Origin::Folder(all.slice(chosen[index], 1))),
         };
         let origins = fields.iter().enumerate().map(origin).collect();
         members.push(Member { path: input.path.clone(), bucket: input.bucket, file, origins });
@@ -84,7 +131,10 @@ pub fn open(context: &Context, files: FileSet, keys: &[KeyHint], remote: Arc<dyn
     let is_text = !matches!(format, Format::Parquet | Format::Arrow);
     let inferred = (0..fields.len()).filter(|&column| is_text || folders.inferred.contains(fields[column].name()));
     let inferred = inferred.collect();
-    Ok(Opened { source: Arc::new(FileSource::new(Arc::new(Schema::new(fields)), members, faults)), inferred })
+    let bytes = |files: &[&InputFile]| files.iter().map(|file| file.size).sum::<u64>();
+    let unopened =
+        Skipped { files: (all.len() - inputs.len()) as u64, bytes: bytes(all) - bytes(&inputs), ..Skipped::default() };
+    Ok((FileSource::new(Arc::new(Schema::new(fields)), members, faults, unopened), inferred, folders))
 }
 
 /// A file's columns, with names and types that a join can use.

@@ -94,8 +94,3 @@ impl OpenObject<'_> {
         }
     }
 }
-
-/// What one worker may hold of remote files. Requests are slow to start, so they should be large.
-pub fn window_bytes(context: &Context) -> usize {
-    (context.share / (16 * context.threads)).clamp(256 << 10, 64 << 20)
-}

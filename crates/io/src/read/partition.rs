@@ -3,8 +3,13 @@
 use std::{collections::HashMap, sync::Arc};
 
 use arrow_array::ArrayRef;
-use arrow_schema::{DataType, Field, FieldRef};
-use saltjoin_core::{Code, Error, Result, columns::plain_type, keys::Domain};
+use arrow_schema::{DataType, Field, FieldRef, Schema};
+use saltjoin_core::{
+    Code, Error, Result,
+    columns::{Chunk, plain_type},
+    keys::Domain,
+};
+use saltjoin_expr::{Expr, may_hold};
 
 use crate::{
     DateOrder, InputFile, KeyHint,
@@ -17,6 +22,17 @@ pub struct Folders {
     pub values: HashMap<String, ArrayRef>,
     /// The columns whose types nothing but their values tells.
     pub inferred: Vec<String>,
+    /// The columns that no file stores.
+    unstored: Vec<FieldRef>,
+}
+
+impl Folders {
+    /// For each file, whether `filter` may be true in it. What is wrong with a filter is told once all columns are known.
+    pub fn may_hold(&self, filter: &Expr, files: usize) -> Vec<bool> {
+        let columns = self.unstored.iter().map(|field| self.values[field.name()].clone()).collect();
+        let judged = may_hold(filter, &Schema::new(self.unstored.clone()), &Chunk { columns, rows: files });
+        judged.map_or_else(|_| vec![true; files], |may| may.iter().collect())
+    }
 }
 
 /// Columns that no file stores are added to `fields`. `declared` has the types that the files' writer noted.
@@ -32,7 +48,7 @@ pub fn columns(
             names.push(name);
         }
     }
-    let (mut folders, mut compared) = (Folders::default(), Vec::new());
+    let (mut folders, mut compared, stored) = (Folders::default(), Vec::new(), fields.len());
     for &name in &names {
         let values = files.iter().map(|file| file.partition.iter().rfind(|(own, _)| own == name)?.1.as_deref());
         let values = Values::new(values.collect());
@@ -72,6 +88,7 @@ pub fn columns(
             (if is_compared { &mut compared } else { &mut *fields }).push(Arc::new(field));
         }
     }
+    folders.unstored = fields[stored..].to_vec();
     fields.extend(compared);
     Ok(folders)
 }

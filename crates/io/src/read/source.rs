@@ -2,23 +2,24 @@
 
 use std::{
     ops::Range,
-    sync::{
-        Arc, OnceLock,
-        atomic::{AtomicUsize, Ordering::Relaxed},
-    },
+    sync::{Arc, OnceLock},
 };
 
 use arrow_schema::SchemaRef;
 use saltjoin_core::{
     Context, Result, Source,
     columns::{CHUNK_ROWS, Chunk, Rows, fixed_width, logical_bytes},
-    source::{Encoded, Numbered, Part, Sample, Scan, Segments, Size, drain, stratified},
+    runtime::lock,
+    source::{RuntimeFilter, Sample, Scan, ScanRequest, Size, Skipped, drain, stratified},
 };
+use saltjoin_expr::{Bounds, Predicate, Verdict};
 
 use super::{
     file::{ColumnBytes, overlaps},
-    member::{Member, MemberScan, Origin, Wanted},
-    segments::Segment,
+    member::Member,
+    prune::{Judge, Pruner},
+    scan::{FileScan, MemberScan, Placed, Wanted},
+    selection::{Selection, Stretch},
     unify::Faults,
 };
 
@@ -31,84 +32,155 @@ const WHOLE_READ_FACTOR: u64 = 4;
 
 pub struct FileSource {
     schema: SchemaRef,
-    /// Each file that has rows, and the position of its first.
-    pub(super) members: Vec<(Arc<Member>, u64)>,
-    /// Empty unless they cover every row.
-    pub(super) segments: Vec<Segment>,
+    /// The files that have rows, selected or not.
+    members: Vec<Placed>,
     rows: u64,
     is_bucketed: bool,
     /// The bytes of each column in a mean row, once sampled. Buckets share them with their source.
     widths: Arc<[OnceLock<f64>]>,
     faults: Arc<Faults>,
+    filtered_out: Skipped,
 }
 
 impl FileSource {
-    pub fn new(schema: SchemaRef, members: Vec<Member>, faults: Faults) -> Self {
+    /// `unopened` counts the files that their folders have ruled out.
+    pub fn new(schema: SchemaRef, members: Vec<Member>, faults: Faults, unopened: Skipped) -> Self {
         let is_bucketed = members.iter().all(|member| member.bucket.is_some());
         let widths = schema.fields().iter().map(|_| OnceLock::new()).collect();
-        Self { schema, members: Vec::new(), segments: Vec::new(), rows: 0, is_bucketed, widths, faults: faults.into() }
-            .with(members.into_iter().map(Arc::new))
-    }
-
-    fn with(&self, members: impl Iterator<Item = Arc<Member>>) -> Self {
-        let mut rows = 0;
-        let members = members.filter(|member| member.file.rows() > 0).map(|member| {
-            let start = rows;
-            rows += member.file.rows();
-            (member, start)
+        let members = members.into_iter().filter(|member| member.file.rows() > 0).map(|member| {
+            let selection = Selection::new(vec![Stretch::whole(0..member.file.rows())]);
+            Placed { member: Arc::new(member), selection: Arc::new(selection), start: 0, source_start: 0 }
         });
-        let (members, schema, widths): (Vec<_>, _, _) = (members.collect(), self.schema.clone(), self.widths.clone());
         Self {
             schema,
-            segments: Segment::all_of(&members).unwrap_or_default(),
-            members,
-            rows,
-            is_bucketed: self.is_bucketed,
+            members: members.collect(),
+            rows: 0,
+            is_bucketed,
             widths,
-            faults: self.faults.clone(),
+            faults: faults.into(),
+            filtered_out: unopened,
+        }
+        .numbered(true)
+    }
+
+    fn numbered(mut self, is_whole: bool) -> Self {
+        self.rows = 0;
+        for placed in &mut self.members {
+            placed.start = self.rows;
+            placed.source_start = if is_whole { self.rows } else { placed.source_start };
+            self.rows += placed.selection.count;
+        }
+        self
+    }
+
+    /// Keeps the rows for which `predicate` is true. Its columns are read only where statistics leave that in doubt.
+    pub fn filtered(mut self, context: &Context, predicate: &Predicate) -> Result<Self> {
+        let columns = predicate.columns();
+        self.check(columns)?;
+        let judge = |zones, bounds: &[Option<Bounds>]| predicate.judge(zones, bounds);
+        let pruner = self.pruner(context, columns, &judge);
+        let judged = context.map(context.threads, &self.members, |placed| pruner.prune(&placed.member, |_| true))?;
+        let (mut stretches, mut doubtful) = (Vec::new(), Vec::new());
+        for (placed, zones) in self.members.iter().zip(judged) {
+            let (sure, others): (Vec<_>, Vec<_>) = zones.into_iter().partition(|(_, is_all)| *is_all);
+            stretches.push(sure.into_iter().map(|(rows, _)| Stretch::whole(rows)).collect::<Vec<_>>());
+            doubtful.extend(others.into_iter().map(|(rows, _)| placed.start + rows.start..placed.start + rows.end));
+        }
+        let (spill, request) =
+            (Stretch::spill_manager(context), ScanRequest { keeps_dictionaries: true, ..columns.into() });
+        let tested = self.read(context, request, &doubtful, |chunk, position| {
+            let member = self.member_at(position);
+            let first = position - self.members[member].start;
+            Ok(Stretch::of_bits(context, &spill, first, &predicate.test(&chunk)?)?.map(|stretch| (member, stretch)))
+        })?;
+        tested.into_iter().filter_map(|(_, found)| found).for_each(|(member, stretch)| stretches[member].push(stretch));
+        for (placed, stretches) in self.members.iter_mut().zip(stretches) {
+            placed.selection = Arc::new(Selection::new(stretches));
+            self.filtered_out.filtered_rows += placed.member.file.rows() - placed.selection.count;
+        }
+        Ok(self.numbered(true))
+    }
+
+    fn member_at(&self, position: u64) -> usize {
+        self.members.partition_point(|placed| placed.start + placed.selection.count <= position)
+    }
+
+    fn pruner<'a>(&self, context: &'a Context, columns: &[usize], judge: Judge<'a>) -> Pruner<'a> {
+        Pruner {
+            context,
+            columns: columns.iter().map(|&column| (column, self.schema.fields()[column].clone())).collect(),
+            judge,
         }
     }
 
     /// Fails if one of `columns` cannot be read.
-    pub(super) fn check(&self, columns: &[usize]) -> Result<()> {
+    fn check(&self, columns: &[usize]) -> Result<()> {
         columns.iter().find_map(|column| self.faults.get(column)).cloned().map_or(Ok(()), Err)
     }
 
-    pub(super) fn scan_ranges<'a>(
+    /// `ranges` are positions.
+    fn scan_ranges<'a>(
         &'a self,
         context: &'a Context,
-        columns: &[usize],
+        request: ScanRequest<'a>,
         ranges: &[Range<u64>],
-    ) -> FileScan<'a> {
-        let wanted = Arc::new(Wanted {
-            columns: columns.to_vec(),
-            fields: columns.iter().map(|&column| self.schema.fields()[column].clone()).collect(),
-            part_rows: if context.threads == 1 { u64::MAX } else { self.rows / (4 * context.threads as u64) },
-        });
-        let files = self.members.iter().filter_map(|(member, start)| {
-            let own = overlaps(ranges, *start..start + member.file.rows());
-            let own: Vec<_> = own.map(|range| range.start - start..range.end - start).collect();
-            (!own.is_empty()).then(|| MemberScan::new(context, member, *start, wanted.clone(), own))
-        });
-        let is_sequential = self.members.iter().any(|(member, _)| member.file.is_sequential());
-        let cursors = if is_sequential { context.threads } else { 1 };
-        FileScan {
-            files: files.collect(),
-            cursors: (0..cursors).map(AtomicUsize::new).collect(),
-            turn: AtomicUsize::new(0),
+    ) -> Result<FileScan<'a>> {
+        let filter = request.filter.filter(|filter| filter.has_ranges());
+        let workers = if filter.is_some() { context.threads } else { 1 };
+        let of_files = context.map(workers, &self.members, |placed| {
+            let own = overlaps(ranges, placed.start..placed.start + placed.selection.count);
+            let own = own
+                .map(|range| placed.selection.rows_at(context, range.start - placed.start..range.end - placed.start));
+            let own = own.collect::<Result<Vec<_>>>()?.concat();
+            filter.map_or(Ok(own.clone()), |filter| self.matchable(context, placed, own, filter, &request.columns))
+        })?;
+        if let Some(skipped) = request.skipped {
+            let each = self.members.iter().zip(&of_files);
+            each.for_each(|(placed, ranges)| *lock(skipped) += unread(&placed.member, &request.columns, ranges));
         }
+        let rows: u64 = of_files.iter().flatten().map(|range| range.end - range.start).sum();
+        let is_dealt = !request.is_ordered && self.members.iter().any(|placed| placed.member.file.is_sequential());
+        let part_rows = if context.threads == 1 { u64::MAX } else { rows / (4 * context.threads as u64) };
+        let wanted = Arc::new(Wanted { context, schema: &self.schema, request, part_rows });
+        let files = self.members.iter().zip(of_files).filter(|(_, ranges)| !ranges.is_empty());
+        let files = files.map(|(placed, ranges)| MemberScan::new(wanted.clone(), placed, ranges));
+        Ok(FileScan::new(files.collect(), if is_dealt { context.threads } else { 1 }))
+    }
+
+    /// Those of a file's rows in `ranges` whose keys' bounds allow a match.
+    fn matchable(
+        &self,
+        context: &Context,
+        placed: &Placed,
+        ranges: Vec<Range<u64>>,
+        filter: &dyn RuntimeFilter,
+        columns: &[usize],
+    ) -> Result<Vec<Range<u64>>> {
+        let judge = |zones, bounds: &[Option<Bounds>]| {
+            let mut may_match = vec![true; zones];
+            for (key, bounds) in bounds.iter().enumerate().filter_map(|(key, bounds)| Some((key, bounds.as_ref()?))) {
+                let each = filter.may_match(key, &bounds.min, &bounds.max)?.into_iter().zip(&bounds.may_have_values);
+                may_match.iter_mut().zip(each).for_each(|(may, (is_near, has_values))| *may &= is_near && has_values);
+            }
+            Ok(may_match.into_iter().map(|may| if may { Verdict::Some } else { Verdict::None }).collect())
+        };
+        let keys: Vec<_> = filter.keys().iter().map(|&key| columns[key]).collect();
+        let zones = self
+            .pruner(context, &keys, &judge)
+            .prune(&placed.member, |rows| overlaps(&ranges, rows.clone()).next().is_some())?;
+        Ok(zones.into_iter().flat_map(|(rows, _)| overlaps(&ranges, rows)).collect())
     }
 
     /// Reads `ranges`, and returns what `keep` makes of each morsel, in the source's order.
     fn read<T: Send>(
         &self,
         context: &Context,
-        columns: &[usize],
+        request: ScanRequest,
         ranges: &[Range<u64>],
         keep: impl Fn(Chunk, u64) -> Result<T> + Sync,
     ) -> Result<Vec<(u64, T)>> {
-        let affordable = context.share / 2 / self.reader_bytes(columns).max(1);
-        let scan = self.scan_ranges(context, columns, ranges);
+        let affordable = context.memory.samplers() / self.reader_bytes(&request.columns).max(1);
+        let scan = self.scan_ranges(context, request, ranges)?;
         let kept = drain(context, affordable.clamp(1, context.threads), &scan, Vec::new, |kept, morsel| {
             kept.push((morsel.position, keep(morsel.chunk, morsel.position)?));
             Ok(())
@@ -129,7 +201,8 @@ impl FileSource {
         let clusters = self.clusters(WIDTH_CLUSTERS, WIDTH_CLUSTER_ROWS, 0);
         let rows: u64 = clusters.iter().map(|cluster| cluster.end - cluster.start).sum();
         let weigh = |chunk: Chunk, _| Ok(chunk.columns.iter().map(|column| logical_bytes(column)).collect::<Vec<_>>());
-        let weights = self.read(context, columns, &clusters, weigh)?;
+        let weights =
+            self.read(context, ScanRequest { keeps_dictionaries: true, ..columns.into() }, &clusters, weigh)?;
         for (index, &column) in columns.iter().enumerate() {
             let bytes: usize = weights.iter().map(|(_, bytes)| bytes[index]).sum();
             self.widths[column].get_or_init(|| bytes as f64 / rows.max(1) as f64);
@@ -140,10 +213,17 @@ impl FileSource {
     /// Each file's rows, and what it knows of the bytes of `column`.
     fn stated_bytes(&self, column: usize) -> impl Iterator<Item = (u64, ColumnBytes)> {
         let data_type = self.schema.field(column).data_type();
-        self.members.iter().map(move |(member, _)| {
-            let rows = member.file.rows();
+        self.members.iter().map(move |Placed { member, selection, .. }| {
+            let rows = selection.count;
+            let selected = |bytes: u64| (u128::from(bytes) * u128::from(rows) / u128::from(member.file.rows())) as u64;
             let fixed = fixed_width(data_type).map(|width| ColumnBytes::About(rows.saturating_mul(width as u64)));
-            (rows, fixed.unwrap_or_else(|| member.column_bytes(column, data_type)))
+            (
+                rows,
+                fixed.unwrap_or_else(|| match member.column_bytes(column, data_type) {
+                    ColumnBytes::About(bytes) => ColumnBytes::About(selected(bytes)),
+                    ColumnBytes::AtLeast(bytes) => ColumnBytes::AtLeast(selected(bytes)),
+                }),
+            )
         })
     }
 }
@@ -185,12 +265,13 @@ impl Source for FileSource {
         };
         if self.rows <= (rows as u64).saturating_mul(WHOLE_READ_FACTOR) {
             let picks: Vec<_> = stratified(self.rows, rows, seed).collect();
-            let kept = self.read(context, columns, std::slice::from_ref(&(0..self.rows)), |chunk, position| {
-                let own = &picks[picks.partition_point(|&pick| pick < position)..];
-                let own = own.iter().map(|pick| pick - position).take_while(|&row| row < chunk.rows as u64);
-                let ids: Vec<_> = own.map(|row| row as u32).collect();
-                if ids.len() == chunk.rows { Ok(Some(chunk)) } else { copy(chunk, ids) }
-            })?;
+            let kept =
+                self.read(context, columns.into(), std::slice::from_ref(&(0..self.rows)), |chunk, position| {
+                    let own = &picks[picks.partition_point(|&pick| pick < position)..];
+                    let own = own.iter().map(|pick| pick - position).take_while(|&row| row < chunk.rows as u64);
+                    let ids: Vec<_> = own.map(|row| row as u32).collect();
+                    if ids.len() == chunk.rows { Ok(Some(chunk)) } else { copy(chunk, ids) }
+                })?;
             return Ok(Sample {
                 chunks: kept.into_iter().filter_map(|(_, chunk)| chunk).collect(),
                 is_clustered: false,
@@ -198,7 +279,7 @@ impl Source for FileSource {
         }
         let cluster_rows = rows.div_ceil(SAMPLE_CLUSTERS).clamp(1, CHUNK_ROWS);
         let clusters = self.clusters(rows.div_ceil(cluster_rows), cluster_rows as u64, seed);
-        let kept = self.read(context, columns, &clusters, |chunk, _| {
+        let kept = self.read(context, columns.into(), &clusters, |chunk, _| {
             let ids = (0..chunk.rows as u32).collect();
             copy(chunk, ids)
         })?;
@@ -210,78 +291,43 @@ impl Source for FileSource {
         Ok(Sample { chunks: chunks.collect::<Result<_>>()?, is_clustered: true })
     }
 
-    fn scan<'a>(&'a self, context: &'a Context, columns: &[usize]) -> Result<Box<dyn Scan + 'a>> {
-        self.check(columns)?;
-        Ok(Box::new(self.scan_ranges(context, columns, std::slice::from_ref(&(0..self.rows)))))
+    fn scan<'a>(&'a self, context: &'a Context, request: ScanRequest<'a>) -> Result<Box<dyn Scan + 'a>> {
+        self.check(&request.columns)?;
+        Ok(Box::new(self.scan_ranges(context, request, std::slice::from_ref(&(0..self.rows)))?))
     }
 
     fn reader_bytes(&self, columns: &[usize]) -> usize {
-        let each = self.members.iter().map(|(member, _)| match member.stored(columns) {
+        let each = self.members.iter().map(|Placed { member, .. }| match member.stored(columns) {
             stored if stored.is_empty() => 0,
             stored => member.file.reader_bytes(&stored),
         });
         each.max().unwrap_or(0)
     }
 
-    fn segments(&self) -> Option<&dyn Segments> {
-        (!self.segments.is_empty()).then_some(self)
-    }
-
     fn bucket(&self, index: usize) -> Option<Arc<dyn Source>> {
-        let own = self.members.iter().map(|(member, _)| member).filter(|member| member.bucket == Some(index));
-        self.is_bucketed.then(|| Arc::new(self.with(own.cloned())) as Arc<dyn Source>)
+        let members = self.members.iter().filter(|placed| placed.member.bucket == Some(index)).cloned().collect();
+        let (schema, widths, faults) = (self.schema.clone(), self.widths.clone(), self.faults.clone());
+        self.is_bucketed.then(|| Arc::new(Self { schema, members, widths, faults, ..*self }.numbered(false)) as _)
+    }
+
+    fn source_position(&self, position: u64) -> u64 {
+        let placed = &self.members[self.member_at(position)];
+        placed.source_start + position - placed.start
+    }
+
+    fn filtered_out(&self) -> Skipped {
+        self.filtered_out
     }
 }
 
-impl Segments for FileSource {
-    fn count(&self) -> usize {
-        self.segments.len()
-    }
-
-    fn rows(&self, segment: usize) -> u64 {
-        self.segments[segment].rows.end - self.segments[segment].rows.start
-    }
-
-    fn scan<'a>(&'a self, context: &'a Context, segment: usize, columns: &[usize]) -> Box<dyn Scan + 'a> {
-        if let Err(fault) = self.check(columns) {
-            return Box::new(Numbered::new(1, move |_| Err(fault.clone())));
-        }
-        Box::new(self.scan_ranges(context, columns, std::slice::from_ref(&self.segments[segment].rows)))
-    }
-
-    fn encoded(&self, segment: usize, column: usize) -> Option<Encoded> {
-        self.check(&[column]).ok()?;
-        let Segment { member, group, .. } = self.segments[segment];
-        let (member, _) = &self.members[member];
-        let Origin::Stored(stored) = member.origins[column] else { return None };
-        // Metadata may have given the column another meaning than its file's type has.
-        let is_as_stored = member.file.fields()[stored].data_type() == self.schema.field(column).data_type();
-        member.file.encoded(group, stored).filter(|_| is_as_stored)
-    }
-}
-
-/// Works through the files in order. Sequential files are dealt to cursors that advance side by
-/// side, so that workers seldom wait for the same one.
-pub(super) struct FileScan<'a> {
-    files: Vec<MemberScan<'a>>,
-    /// The file that each cursor has reached.
-    cursors: Vec<AtomicUsize>,
-    turn: AtomicUsize,
-}
-
-impl Scan for FileScan<'_> {
-    fn next_part(&self) -> Result<Option<Part<'_>>> {
-        let first = self.turn.fetch_add(1, Relaxed) % self.cursors.len();
-        for cursor in self.cursors[first..].iter().chain(&self.cursors[..first]) {
-            loop {
-                let index = cursor.load(Relaxed);
-                let Some(file) = self.files.get(index) else { break };
-                if let Some(part) = file.next_part()? {
-                    return Ok(Some(part));
-                }
-                cursor.fetch_max(index + self.cursors.len(), Relaxed);
-            }
-        }
-        Ok(None)
-    }
+/// The files and row groups that a scan of `ranges` does not touch.
+fn unread(member: &Member, columns: &[usize], ranges: &[Range<u64>]) -> Skipped {
+    let (file, columns) = (&member.file, member.stored(columns));
+    let groups = file.groups().iter().enumerate();
+    let groups = groups.filter(|(_, rows)| !rows.is_empty() && overlaps(ranges, (*rows).clone()).next().is_none());
+    let bytes = match ranges {
+        [] => file.stored_bytes(None, &columns),
+        _ => groups.clone().map(|(group, _)| file.stored_bytes(Some(group), &columns)).sum(),
+    };
+    Skipped { files: ranges.is_empty().into(), row_groups: groups.count() as u64, bytes, ..Skipped::default() }
 }

@@ -16,7 +16,16 @@ pub trait Encoding: Send + Sync + 'static {
     fn encode(&self, block: &mut Self::Block, batch: &RecordBatch) -> Result<usize>;
 
     /// As in [`saltjoin_core::Sink`].
-    fn can_splice(&self, _copies: &[Option<Encoded>], _other_bytes: usize) -> bool {
+    fn takes_dictionaries(&self) -> bool {
+        false
+    }
+
+    /// The fewest rows that are worth a block of their own.
+    fn min_block_rows(&self) -> usize {
+        0
+    }
+
+    fn can_copy(&self, _copies: &[Option<Encoded>], _other_bytes: usize) -> bool {
         false
     }
 

@@ -2,8 +2,7 @@
 
 use std::{
     collections::BTreeMap,
-    sync::{Arc, Condvar, Mutex, PoisonError},
-    time::Duration,
+    sync::{Arc, Condvar, Mutex},
 };
 
 use saltjoin_core::{Context, Result, runtime::lock};
@@ -17,8 +16,6 @@ const PART_BYTES: u64 = 512 << 20;
 const OPEN_BLOCKS: usize = 1024;
 /// Rather than wait, a worker starts another local part, as long as the parts have this size on average.
 const LEAST_MEAN_PART_BYTES: u64 = 32 << 20;
-/// How soon a waiting worker sees that another has failed.
-const POLL: Duration = Duration::from_millis(25);
 
 struct Part<E: Encoding> {
     number: usize,
@@ -90,20 +87,18 @@ impl<E: Encoding> Files<E> {
 
     fn borrow(&self, context: &Context, encoding: &E) -> Result<Part<E>> {
         let is_parallel = self.target.is_split && !self.target.is_remote;
-        let mut state = lock(&self.state);
-        loop {
-            context.check()?;
-            if let Some(part) = state.idle.pop() {
-                return Ok(part);
-            }
-            if state.open() == 0 || is_parallel && state.bytes >= state.started as u64 * LEAST_MEAN_PART_BYTES {
-                let number = state.started;
-                state.started += 1;
-                drop(state);
-                return self.start(encoding, number);
-            }
-            state = self.changed.wait_timeout(state, POLL).unwrap_or_else(PoisonError::into_inner).0;
+        let may_start = |state: &State<E>| {
+            state.open() == 0 || is_parallel && state.bytes >= state.started as u64 * LEAST_MEAN_PART_BYTES
+        };
+        let mut state =
+            context.wait(&self.changed, lock(&self.state), |state| !state.idle.is_empty() || may_start(state))?;
+        if let Some(part) = state.idle.pop() {
+            return Ok(part);
         }
+        let number = state.started;
+        state.started += 1;
+        drop(state);
+        self.start(encoding, number)
     }
 
     fn start(&self, encoding: &E, number: usize) -> Result<Part<E>> {

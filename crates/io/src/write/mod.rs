@@ -37,7 +37,7 @@ impl FileSink {
     pub fn create(context: &Context, schema: SchemaRef, output: FileOutput, remote: Arc<dyn Remote>) -> Result<Self> {
         let FileOutput { target, format, compression, escape_formulas } = output;
         // Each worker holds a block, and one more may be on its way to a remote file.
-        let block_bytes = context.share / 8 / (context.threads + usize::from(target.is_remote));
+        let block_bytes = context.memory.writers() / (context.threads + usize::from(target.is_remote));
         let typed = || Schema::new(with_distinct_ids(schema.fields().iter().map(without_internal_keys).collect()));
         Ok(Self(match format {
             Format::Parquet => {
@@ -68,12 +68,24 @@ impl Sink for FileSink {
         self.0.push(context, batch)
     }
 
-    fn can_splice(&self, copies: &[Option<Encoded>], other_bytes: usize) -> bool {
-        self.0.can_splice(copies, other_bytes)
+    fn takes_dictionaries(&self) -> bool {
+        self.0.takes_dictionaries()
     }
 
-    fn splice(&self, context: &Context, copies: Vec<Option<Encoded>>, fill: Fill) -> Result<()> {
-        self.0.splice(context, copies, fill)
+    fn orders_runs(&self) -> bool {
+        self.0.orders_runs()
+    }
+
+    fn write_run(&self, context: &Context, run: u64, fill: Fill) -> Result<()> {
+        self.0.write_run(context, run, fill)
+    }
+
+    fn can_copy(&self, copies: &[Option<Encoded>], other_bytes: usize) -> bool {
+        self.0.can_copy(copies, other_bytes)
+    }
+
+    fn copy(&self, context: &Context, copies: Vec<Option<Encoded>>, fill: Fill) -> Result<()> {
+        self.0.copy(context, copies, fill)
     }
 
     fn finish(&self, context: &Context) -> Result<()> {

@@ -4,6 +4,6 @@ mod arrow_files;
 mod csv_files;
 mod ndjson_files;
 mod parquet_files;
+mod passthrough;
 mod sources;
-mod splicing;
 mod support;

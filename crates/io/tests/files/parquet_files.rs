@@ -166,7 +166,7 @@ fn workers_write_at_once_within_their_share() {
     let sink = FileSink::create(&context, rows(0).schema(), output, bench.store.clone()).unwrap();
     context.map(3, 0..60, |index| sink.push(&context, rows(index * 20_000))).unwrap();
     let held = free - context.budget.available();
-    assert!((1..=context.share / 8).contains(&held), "{held} bytes");
+    assert!((1..=context.memory.writers()).contains(&held), "{held} bytes");
     sink.finish(&context).unwrap();
     assert_eq!(context.budget.available(), free);
 
@@ -244,7 +244,7 @@ fn a_large_row_group_is_split_between_workers() {
     let source = bench.open(Parquet, &[library_file(&bench, "a", &whole, WriterProperties::new())]).unwrap();
     bench.assert_holds(&*source, &whole);
     let context = bench.context();
-    let scan = source.scan(&context, &[0]).unwrap();
+    let scan = source.scan(&context, (&[0][..]).into()).unwrap();
     assert_eq!(std::iter::from_fn(|| scan.next_part().unwrap()).count(), 3);
 }
 

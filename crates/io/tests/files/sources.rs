@@ -98,9 +98,8 @@ fn schemas_are_unified_by_name() {
     );
     let source = bench.open(Format::Parquet, &files).unwrap();
     assert!(bench.scan(&*source, &[0, 1]).is_ok());
-    let (context, segments) = (bench.context(), source.segments().unwrap());
+    let context = bench.context();
     assert!(source.size(&context, &[2]).is_err() && source.sample(&context, &[2], 1, 0).is_err());
-    assert!(segments.encoded(1, 2).is_none() && segments.scan(&context, 1, &[2]).next_part().is_err());
     let error = bench.scan(&*source, &[0, 2]).err().unwrap();
     assert_eq!(error.code, Code::SchemaMismatch);
     assert!(error.message.contains(&files[1].path) && error.message.contains(&files[2].path));

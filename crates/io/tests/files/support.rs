@@ -99,7 +99,7 @@ impl Bench {
     pub fn open_set(&self, files: FileSet, types: &[(String, DataType)]) -> Result<Arc<dyn Source>> {
         let hint = |(name, other_type): (String, DataType)| saltjoin_io::KeyHint { name, other_type, is_guess: false };
         let keys: Vec<_> = types.iter().cloned().map(hint).collect();
-        Ok(saltjoin_io::open(&self.context(), files, &keys, self.store.clone())?.source)
+        Ok(saltjoin_io::open(&self.context(), files, &keys, None, self.store.clone())?.source)
     }
 
     pub fn open(&self, format: Format, files: &[InputFile]) -> Result<Arc<dyn Source>> {
@@ -109,7 +109,7 @@ impl Bench {
     /// Scans `columns`, and checks the promises of `Source` on the way.
     pub fn scan(&self, source: &dyn Source, columns: &[usize]) -> Result<Vec<Chunk>> {
         let context = self.context();
-        let scan = source.scan(&context, columns)?;
+        let scan = source.scan(&context, columns.into())?;
         let keep = |kept: &mut Vec<Morsel>, morsel| {
             kept.push(morsel);
             Ok(())

@@ -195,6 +195,7 @@ export class JoinQuery {
       const [left, right] = SIDES.map((side) => join[side].own('found'));
       return `CASE WHEN ${left} IS NULL THEN 'right_only' WHEN ${right} IS NULL THEN 'left_only' ELSE 'both' END`;
     }
+    if (column.from === 'unused') return 'NULL';
     if (column.from !== 'key') return only && only !== column.from ? 'NULL' : join[column.from].column(column.column);
     const conversions = join.merges.get(column.key) as Conversions;
     const [left, right] = SIDES.map((side, which) =>

@@ -18,7 +18,7 @@ use saltjoin_core::{
     Context, Result,
     columns::{CHUNK_ROWS, Chunk},
     runtime::lock,
-    source::{Morsel, Numbered, Part, Scan},
+    source::{Morsel, Numbered, Part},
 };
 
 use super::{
@@ -27,7 +27,7 @@ use super::{
     slices::{SlicedBatch, Slicer, can_slice},
 };
 use crate::read::{
-    file::{ColumnBytes, Request, TableFile},
+    file::{BlockScan, ColumnBytes, DecodedScan, Request, TableFile},
     object::{Object, OpenObject},
 };
 
@@ -175,6 +175,10 @@ impl TableFile for IpcFile {
         ColumnBytes::AtLeast(0)
     }
 
+    fn stored_bytes(&self, _: Option<usize>, _: &[usize]) -> u64 {
+        self.object.size
+    }
+
     fn reader_bytes(&self, columns: &[usize]) -> usize {
         let held = |entry: &Entry| {
             (entry.body.end - entry.body.start) * (1 + USUAL_EXPANSION * u64::from(entry.is_compressed))
@@ -183,7 +187,7 @@ impl TableFile for IpcFile {
         (whole.max().unwrap_or(0) + self.dictionaries.iter().map(held).max().unwrap_or(0)) as usize
     }
 
-    fn scan<'a>(&'a self, context: &'a Context, request: Request) -> Box<dyn Scan + 'a> {
+    fn scan<'a>(&'a self, context: &'a Context, request: Request<'a>) -> Box<dyn BlockScan + 'a> {
         let mut pieces = Vec::new();
         for batch in &self.batches {
             let wanted = request.within(batch.rows.clone());
@@ -196,9 +200,9 @@ impl TableFile for IpcFile {
                 pieces.extend(wanted.reduce(|first, last| first.start..last.end).map(|rows| (batch, rows)));
             }
         }
-        let (columns, known) = (Arc::<[usize]>::from(request.columns), Mutex::new(Default::default()));
+        let (columns, known) = (Arc::<[usize]>::from(&request.columns[..]), Mutex::new(Default::default()));
         let count = pieces.len();
-        Box::new(Numbered::new(count, move |index| {
+        let morsels = Box::new(Numbered::new(count, move |index| {
             self.object.decode(FORMAT, || {
                 let (file, mut known) = (self.object.open(context)?, lock(&known));
                 self.advance(&file, &mut known, pieces[index].0.dictionaries)?;
@@ -206,6 +210,7 @@ impl TableFile for IpcFile {
                 drop(known);
                 self.read(file, dictionaries, columns.clone(), pieces[index].clone())
             })
-        }))
+        }));
+        Box::new(DecodedScan { morsels, columns: request.columns })
     }
 }

@@ -1,9 +1,12 @@
 //! Apache Parquet.
 
 mod annotations;
+mod bounds;
 mod copied;
-mod flat;
+mod decode;
+mod encode;
 mod footer;
+mod group;
 mod int96;
 mod interval;
 mod pages;
@@ -16,7 +19,7 @@ mod writer;
 
 pub use interval::{pack_intervals, unpack_intervals};
 pub use reader::ParquetFile;
-pub use stored::fits_parquet;
+pub use stored::{fits_parquet, stored_type};
 pub use writer::ParquetEncoding;
 
 const FORMAT: &str = "Parquet";

@@ -6,7 +6,10 @@ use std::{
     fmt::Display,
     io::{self, Read},
     ops::Range,
-    sync::{Arc, Mutex, OnceLock},
+    sync::{
+        Arc, Mutex, OnceLock,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
 };
 
 use bytes::{Buf, Bytes};
@@ -15,14 +18,15 @@ use parquet::{
     column::page::{Page, PageIterator, PageReader},
     errors::{ParquetError, Result as ParquetResult},
     file::{
-        metadata::{ParquetMetaData, RowGroupMetaData},
+        metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData},
+        page_index::{index_reader::decode_offset_index, offset_index::PageLocation},
         reader::{ChunkReader, Length, SerializedPageReader},
     },
 };
 use saltjoin_core::{Context, Error, Result, runtime::lock};
 
 use super::FORMAT;
-use crate::read::object::{Object, OpenObject, window_bytes};
+use crate::read::object::{Object, OpenObject};
 
 /// What a local read takes beyond its page, to bring the next page's header or a few tiny pages.
 const LOCAL_AHEAD: u64 = 4 << 10;
@@ -33,14 +37,21 @@ struct Shared<'a> {
     file: OpenObject<'a>,
     /// The library turns errors into text, so a failed read is also kept here.
     failure: OnceLock<Error>,
+    /// Of the pages that were decoded, and of headers.
+    read_bytes: AtomicU64,
 }
 
 /// Reads one column chunk, through a buffer that moves along it.
 #[derive(Clone)]
-struct Window<'a> {
+pub struct Window<'a> {
     shared: Arc<Shared<'a>>,
-    end: u64,
+    range: Range<u64>,
     ahead: u64,
+    /// Where its pages are, when some are to be passed over without fetching their headers.
+    locations: Option<Vec<PageLocation>>,
+    /// Where each run of wanted pages ends. Reading ahead stops there.
+    stops: Vec<u64>,
+    is_prepared: bool,
     buffer: Arc<Mutex<(u64, Bytes)>>,
 }
 
@@ -49,7 +60,7 @@ impl Window<'_> {
     fn bytes(&self, start: u64, length: usize) -> io::Result<Bytes> {
         let (at, buffer) = &mut *lock(&self.buffer);
         let end = start + length as u64;
-        if end > self.end {
+        if end > self.range.end {
             return Err(io::Error::other("a page runs past the end of its column"));
         }
         let held =
@@ -60,16 +71,41 @@ impl Window<'_> {
         }
         // Reading a few local bytes again is cheaper than joining two buffers.
         let held = if self.shared.file.object.is_remote() { held } else { Bytes::new() };
-        let fresh = self.shared.file.read(start + held.len() as u64..self.end.min(end + self.ahead));
+        let stop = self.stops.iter().copied().find(|&stop| stop >= end).unwrap_or(self.range.end);
+        let fresh = self.shared.file.read(start + held.len() as u64..stop.min(end + self.ahead));
         let fresh = fresh.map_err(|error| io::Error::other(self.shared.failure.get_or_init(|| error).clone()))?;
         (*at, *buffer) = (start, if held.is_empty() { fresh } else { [held, fresh].concat().into() });
         Ok(buffer.clone())
     }
+
+    fn pages(&self, chunk: &ColumnChunkMetaData, rows: usize) -> ParquetResult<SerializedPageReader<Self>> {
+        SerializedPageReader::new(Arc::new(self.clone()), chunk, rows, self.locations.clone())
+    }
+
+    fn dictionary(&self, chunk: &ColumnChunkMetaData, rows: usize) -> ParquetResult<Option<Page>> {
+        let mut reader = self.pages(chunk, rows)?;
+        if reader.peek_next_page()?.is_some_and(|page| page.is_dict) { reader.get_next_page() } else { Ok(None) }
+    }
+}
+
+/// Where a chunk's data pages are, if the file has a sound index of that.
+pub fn page_locations(file: &OpenObject, chunk: &ColumnChunkMetaData, rows: u64) -> Result<Option<Vec<PageLocation>>> {
+    let Some(range) = chunk.offset_index_range().filter(|range| range.end <= file.object.size) else { return Ok(None) };
+    let bytes = file.read(range)?;
+    let index = file.object.decode(FORMAT, || Ok(decode_offset_index(&bytes).ok())).ok().flatten();
+    Ok(index.map(|index| index.page_locations().clone()).filter(|pages| {
+        let is_sound = |page: &PageLocation| {
+            page.offset > 0 && page.compressed_page_size > 0 && (page.first_row_index as u64) < rows
+        };
+        pages.first().is_some_and(|first| first.first_row_index == 0)
+            && pages.iter().all(is_sound)
+            && pages.is_sorted_by(|a, b| a.first_row_index < b.first_row_index && a.offset < b.offset)
+    }))
 }
 
 impl Length for Window<'_> {
     fn len(&self) -> u64 {
-        self.end
+        self.range.end
     }
 }
 
@@ -81,11 +117,12 @@ impl<'a> ChunkReader for Window<'a> {
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> ParquetResult<Bytes> {
+        self.shared.read_bytes.fetch_add(length as u64, Relaxed);
         Ok(self.bytes(start, length)?.slice(..length))
     }
 }
 
-struct HeaderReader<'a> {
+pub struct HeaderReader<'a> {
     window: Window<'a>,
     next: u64,
     held: Bytes,
@@ -97,7 +134,9 @@ impl Read for HeaderReader<'_> {
             self.held = self.window.bytes(self.next, 1)?;
             self.next += self.held.len() as u64;
         }
-        (&mut self.held).reader().read(into)
+        let length = (&mut self.held).reader().read(into)?;
+        self.window.shared.read_bytes.fetch_add(length as u64, Relaxed);
+        Ok(length)
     }
 }
 
@@ -107,6 +146,8 @@ pub struct GroupPages<'a> {
     group: &'a RowGroupMetaData,
     shared: Arc<Shared<'a>>,
     windows: HashMap<usize, Window<'a>>,
+    /// Whether a worker may hold all of them at once.
+    fits_whole: bool,
 }
 
 impl<'a> GroupPages<'a> {
@@ -117,50 +158,82 @@ impl<'a> GroupPages<'a> {
         group: &'a RowGroupMetaData,
         leaves: &[usize],
     ) -> Result<Self> {
-        let shared = Arc::new(Shared { file: object.open(context)?, failure: OnceLock::new() });
-        let ranges = leaves.iter().map(|&leaf| {
+        let shared =
+            Arc::new(Shared { file: object.open(context)?, failure: OnceLock::new(), read_bytes: AtomicU64::new(0) });
+        let total: u64 = leaves.iter().map(|&leaf| group.column(leaf).byte_range().1).sum();
+        let room = context.memory.remote_window() as u64;
+        let windows = leaves.iter().map(|&leaf| {
             let (start, length) = group.column(leaf).byte_range();
-            (leaf, start..start + length)
+            // Columns advance at the pace of their sizes, so they share the room in that proportion.
+            let share = (room as f64 * length as f64 / total.max(1) as f64) as u64;
+            let ahead = if object.is_remote() { share.max(LOCAL_AHEAD) } else { LOCAL_AHEAD };
+            let (shared, range, buffer) = (shared.clone(), start..start + length, Arc::default());
+            (leaf, Window { shared, range, ahead, locations: None, stops: Vec::new(), is_prepared: false, buffer })
         });
-        let mut ranges: Vec<_> = ranges.collect();
-        ranges.sort_unstable_by_key(|(_, range)| range.start);
-        let length = |range: &Range<u64>| range.end - range.start;
-        let total: u64 = ranges.iter().map(|(_, range)| length(range)).sum();
-        let room = window_bytes(context) as u64;
-        let is_whole = object.is_remote() && total <= room;
-
-        let mut windows = HashMap::new();
-        for run in ranges.chunk_by(|(_, before), (_, after)| is_whole && after.start <= before.end + WIDEST_GAP) {
-            let (start, end) = (run[0].1.start, run.iter().map(|(_, range)| range.end).max().unwrap_or(0));
-            let fetched = if is_whole { shared.file.read(start..end)? } else { Bytes::new() };
-            for (leaf, range) in run {
-                // Columns advance at the pace of their sizes, so they share the room in that proportion.
-                let share = (room as f64 * length(range) as f64 / total.max(1) as f64) as u64;
-                let ahead = if object.is_remote() { share.max(LOCAL_AHEAD) } else { LOCAL_AHEAD };
-                let buffer = Arc::new(Mutex::new((start, fetched.clone())));
-                windows.insert(*leaf, Window { shared: shared.clone(), end: range.end, ahead, buffer });
-            }
-        }
-        Ok(Self { metadata, group, shared, windows })
+        Ok(Self { metadata, group, windows: windows.collect(), shared, fits_whole: total <= room })
     }
 
-    fn reader(&self, leaf: usize) -> ParquetResult<SerializedPageReader<Window<'a>>> {
-        let window = self.windows.get(&leaf).ok_or(ParquetError::IndexOutOfBound(leaf, self.windows.len()))?;
-        SerializedPageReader::new(
-            Arc::new(window.clone()),
-            self.group.column(leaf),
-            self.group.num_rows() as usize,
-            None,
-        )
+    /// Decides how those of `leaves` that are new are fetched from a remote file, given the `rows` that may be read.
+    /// With `is_sparse`, only few of those will be.
+    pub fn prepare(&mut self, leaves: &[usize], rows: &[Range<usize>], is_sparse: bool) -> Result<()> {
+        let (file, group_rows) = (&self.shared.file, self.group.num_rows() as u64);
+        let is_partial = is_sparse || rows.iter().map(|range| range.len() as u64).sum::<u64>() < group_rows;
+        let mut whole = Vec::new();
+        for (&leaf, window) in self.windows.iter_mut().filter(|_| file.object.is_remote()) {
+            if !leaves.contains(&leaf) || std::mem::replace(&mut window.is_prepared, true) {
+                continue;
+            }
+            let is_paged = is_partial && window.range.end - window.range.start > WIDEST_GAP;
+            window.locations = if is_paged { page_locations(file, self.group.column(leaf), group_rows)? } else { None };
+            let Some(pages) = &window.locations else {
+                whole.push(window);
+                continue;
+            };
+            let ends = pages[1..].iter().map(|page| page.first_row_index as usize).chain([usize::MAX]);
+            let is_wanted = |page: &PageLocation, end| {
+                rows.iter().any(|range| range.start < end && (page.first_row_index as usize) < range.end)
+            };
+            let unwanted = pages.iter().zip(ends).filter(|&(page, end)| is_sparse || !is_wanted(page, end));
+            window.stops =
+                unwanted.map(|(page, _)| page.offset as u64).filter(|&stop| stop < window.range.end).collect();
+        }
+        whole.sort_unstable_by_key(|window| window.range.start);
+        for run in whole
+            .chunk_by(|before, after| after.range.start <= before.range.end + WIDEST_GAP)
+            .filter(|_| self.fits_whole)
+        {
+            let start = run[0].range.start;
+            let fetched = file.read(start..run.iter().map(|window| window.range.end).max().unwrap_or(start))?;
+            run.iter().for_each(|window| *lock(&window.buffer) = (start, fetched.clone()));
+        }
+        Ok(())
+    }
+
+    fn window(&self, leaf: usize) -> ParquetResult<&Window<'a>> {
+        self.windows.get(&leaf).ok_or(ParquetError::IndexOutOfBound(leaf, self.windows.len()))
+    }
+
+    pub fn reader(&self, leaf: usize) -> ParquetResult<SerializedPageReader<Window<'a>>> {
+        self.window(leaf)?.pages(self.group.column(leaf), self.group.num_rows() as usize)
     }
 
     /// The values of a column's dictionary, in plain encoding.
-    pub fn dictionary(&self, leaf: usize) -> Result<Option<Bytes>> {
-        let first_page = self.reader(leaf).and_then(|mut reader| match reader.peek_next_page()? {
-            Some(page) if page.is_dict => reader.get_next_page(),
-            _ => Ok(None),
-        });
-        Ok(first_page.map_err(|cause| self.explain(cause))?.as_ref().map(Page::buffer).cloned())
+    pub fn dictionary_values(&self, leaf: usize) -> Result<Option<Bytes>> {
+        let page = self
+            .window(leaf)
+            .and_then(|window| window.dictionary(self.group.column(leaf), self.group.num_rows() as usize));
+        Ok(page.map_err(|cause| self.explain(cause))?.as_ref().map(Page::buffer).cloned())
+    }
+
+    /// What reads a column's dictionary out of turn, unless that would fetch it twice.
+    pub fn later_dictionary(&self, leaf: usize) -> Option<Box<dyn Fn() -> ParquetResult<Option<Page>> + 'a>> {
+        let (window, group) =
+            (self.window(leaf).ok().filter(|_| !self.shared.file.object.is_remote())?.clone(), self.group);
+        Some(Box::new(move || window.dictionary(group.column(leaf), group.num_rows() as usize)))
+    }
+
+    pub fn read_bytes(&self) -> u64 {
+        self.shared.read_bytes.load(Relaxed)
     }
 
     /// The library wants readers that borrow nothing, but a remote read needs the job's context.

@@ -1,54 +1,62 @@
-//! Reads row groups, in batches sized from what their metadata and dictionaries say.
+//! A Parquet file's columns, row groups and statistics.
 
-use std::{collections::VecDeque, iter, ops::Range};
+use std::{
+    iter,
+    ops::Range,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+};
 
 use arrow_schema::{DataType, Fields};
 use parquet::{
-    arrow::{
-        FieldLevels, ProjectionMask,
-        arrow_reader::{ParquetRecordBatchReader, RowSelection},
-        parquet_to_arrow_field_levels,
-    },
     basic::{Encoding, Type},
-    file::metadata::{ColumnChunkMetaData, ParquetMetaData, RowGroupMetaData},
+    file::{
+        metadata::{ColumnChunkMetaData, ParquetMetaData},
+        page_index::index_reader::decode_column_index,
+    },
     schema::types::SchemaDescriptor,
 };
 use saltjoin_core::{
     Context, Result,
-    columns::{CHUNK_ROWS, Chunk, plain_type, with_type},
+    columns::{plain_type, with_type},
     runtime::Reservation,
-    source::{Encoded, Morsel, Numbered, Part, Scan},
+    source::Encoded,
 };
+use saltjoin_expr::Bounds;
 
-use super::{FORMAT, copied::StoredChunk, footer, int96, pages::GroupPages, schema};
+use super::{
+    FORMAT, bounds,
+    copied::StoredChunk,
+    footer,
+    group::{GroupReader, Piece},
+    int96,
+    pages::page_locations,
+    schema,
+};
 use crate::{
     read::{
-        file::{ColumnBytes, Request, TableFile},
-        object::{Object, window_bytes},
+        file::{Block, BlockScan, Blocks, ColumnBytes, Request, TableFile},
+        object::Object,
     },
     types::joinable_type,
 };
 
 /// A smaller piece of a row group would not repay decoding its first pages and dictionaries again.
 const FEWEST_PART_ROWS: u64 = 1 << 17;
-/// Writers that end a page, and a dictionary, at about a mebibyte. Others may put a whole column chunk in one.
+/// Writers that end a page at about a mebibyte. Others may put a whole column chunk in one.
 const PAGED_WRITERS: [&str; 6] = ["parquet-mr", "parquet-cpp", "parquet-rs", "impala", "Polars", "saltjoin"];
 const PAGE_BYTES: u64 = 1 << 20;
-/// How many chunks' worth a batch may reach, in the unlikely event that all its rows use the longest value.
-const WORST_OVERSHOOT: usize = 8;
-/// Dictionary values that are allowed more bytes than this are not written out for each row.
-const WIDEST_EXPANDED: usize = 256;
 
 pub struct ParquetFile {
-    object: Object,
-    metadata: ParquetMetaData,
+    pub(super) object: Object,
+    pub(super) metadata: ParquetMetaData,
     /// The schema that the library decodes pages by.
-    decoded: SchemaDescriptor,
+    pub(super) decoded: SchemaDescriptor,
     fields: Fields,
-    /// Asks the library for plain arrays, since a file's dictionaries may outgrow a declared code type.
-    plain_fields: Fields,
+    /// What it makes of each column. They are plain, since a file's dictionaries may outgrow a declared code type.
+    pub(super) decoded_fields: Fields,
     /// The leaf columns of each field.
-    leaves: Vec<Vec<usize>>,
+    pub(super) leaves: Vec<Vec<usize>>,
+    pub(super) groups: Vec<Range<u64>>,
     window_bytes: usize,
     _metadata_bytes: Reservation,
 }
@@ -70,89 +78,65 @@ impl ParquetFile {
             return Err(object.invalid(FORMAT, "its schema has a group without columns"));
         }
         let plain_fields = fields.iter().map(|field| with_type(field, plain_type(&joinable_type(field.data_type()))));
-        let (plain_fields, reservation) = (plain_fields.collect(), context.budget.reservation());
+        let decoded_fields =
+            schema::as_decoded(&decoded, plain_fields.collect()).map_err(|cause| object.invalid(FORMAT, cause))?;
+        let groups = metadata.row_groups().iter().scan(0, |end, group| {
+            *end += group.num_rows() as u64;
+            Some(*end - group.num_rows() as u64..*end)
+        });
+        let (groups, reservation) = (groups.collect(), context.budget.reservation());
         reservation.grow(metadata.memory_size());
-        let window_bytes = if object.is_remote() { window_bytes(context) } else { 0 };
-        Ok(Self { object, metadata, decoded, fields, plain_fields, leaves, window_bytes, _metadata_bytes: reservation })
+        let window_bytes = if object.is_remote() { context.memory.remote_window() } else { 0 };
+        Ok(Self {
+            object,
+            metadata,
+            decoded,
+            fields,
+            decoded_fields,
+            leaves,
+            groups,
+            window_bytes,
+            _metadata_bytes: reservation,
+        })
     }
 
-    fn leaves_of(&self, columns: &[usize]) -> Vec<usize> {
+    pub(super) fn leaves_of(&self, columns: &[usize]) -> Vec<usize> {
         columns.iter().flat_map(|&column| &self.leaves[column]).copied().collect()
     }
 
     fn pieces(&self, context: &Context, request: &Request) -> Vec<Piece> {
-        let (mut pieces, mut start) = (Vec::new(), 0);
-        for (group, metadata) in self.metadata.row_groups().iter().enumerate() {
-            let rows = metadata.num_rows() as u64;
+        let mut pieces = Vec::new();
+        let first =
+            self.groups.partition_point(|rows| request.ranges.first().is_none_or(|first| rows.end <= first.start));
+        let near = self.groups.iter().enumerate().skip(first);
+        for (group, rows) in
+            near.take_while(|(_, rows)| request.ranges.last().is_some_and(|last| rows.start < last.end))
+        {
+            let Some(span) = request.within(rows.clone()).reduce(|first, last| first.start..last.end) else { continue };
+            let wanted: u64 = request.within(rows.clone()).map(|range| range.end - range.start).sum();
             // Finding a row means walking the pages before it, which would fetch a remote file twice.
             let most = if self.object.is_remote() { 1 } else { context.threads as u64 };
-            let count = (rows / request.part_rows.max(FEWEST_PART_ROWS)).clamp(1, most);
-            for index in 0..count {
-                let ranges: VecDeque<_> =
-                    request.within(start + rows * index / count..start + rows * (index + 1) / count).collect();
-                if !ranges.is_empty() {
-                    pieces.push(Piece { group, start, ranges });
-                }
-            }
-            start += rows;
+            let count = (wanted / request.part_rows.max(FEWEST_PART_ROWS)).clamp(1, most);
+            let cut = |index: u64| span.start + (span.end - span.start) * index / count;
+            let is_whole = count == 1 && wanted == rows.end - rows.start;
+            pieces.extend((0..count).map(|index| Piece {
+                group,
+                rows: cut(index)..cut(index + 1),
+                shares: count,
+                is_whole,
+            }));
         }
         pieces
     }
 
-    /// The text columns whose dictionaries have long values. They are read as codes, since a batch
-    /// would otherwise have to be short enough for every row to hold such a value.
-    fn coded_columns(&self, pages: &GroupPages, group: &RowGroupMetaData, columns: &[usize]) -> Result<Vec<usize>> {
-        let mut coded = Vec::new();
-        for &column in columns {
-            let leaf = self.leaves[column][0];
-            let is_text = matches!(self.plain_fields[column].data_type(), DataType::Utf8 | DataType::Binary);
-            if is_text
-                && group.column(leaf).column_type() == Type::BYTE_ARRAY
-                && decoded_bytes(group.column(leaf)).is_none()
-                && pages.dictionary(leaf)?.is_some_and(|values| dictionary_width(&values) > WIDEST_EXPANDED)
-            {
-                coded.push(column);
-            }
-        }
-        Ok(coded)
+    /// The only leaf of a column that is not nested.
+    fn flat_leaf(&self, column: usize) -> Option<usize> {
+        (!self.fields[column].data_type().is_nested()).then(|| self.leaves[column][0])
     }
 
-    fn levels(&self, columns: &[usize], coded: &[usize]) -> Result<FieldLevels> {
-        let schema = &self.decoded;
-        let mask = ProjectionMask::roots(schema, columns.iter().copied());
-        let mut fields = self.plain_fields.to_vec();
-        for &column in coded {
-            let values = Box::new(fields[column].data_type().clone());
-            fields[column] = with_type(&fields[column], DataType::Dictionary(Box::new(DataType::Int32), values));
-        }
-        parquet_to_arrow_field_levels(schema, mask, Some(&fields.into()))
-            .map_err(|cause| self.object.invalid(FORMAT, cause))
-    }
-
-    fn read<'a>(&'a self, context: &'a Context, columns: &[usize], piece: &Piece) -> Result<Part<'a>> {
-        let (group, leaves) = (self.metadata.row_group(piece.group), self.leaves_of(columns));
-        let pages = GroupPages::open(context, &self.object, &self.metadata, group, &leaves)?;
-        let group_rows = group.num_rows() as usize;
-        let rows: usize = piece.ranges.iter().map(|range| (range.end - range.start) as usize).sum();
-        let coded = self.coded_columns(&pages, group, columns)?;
-        let batches = rows.div_ceil(batch_rows(context, &pages, group, &leaves, &self.leaves_of(&coded))?);
-        let ranges =
-            piece.ranges.iter().map(|range| (range.start - piece.start) as usize..(range.end - piece.start) as usize);
-        let selection = (rows < group_rows).then(|| RowSelection::from_consecutive_ranges(ranges, group_rows));
-        // SAFETY: the reader goes into a `Batches<'a>` and never leaves it.
-        let groups = unsafe { pages.as_row_groups() };
-        let reader = ParquetRecordBatchReader::try_new_with_row_groups(
-            &self.levels(columns, &coded)?,
-            &groups,
-            rows.div_ceil(batches),
-            selection,
-        );
-        drop(groups);
-        let reader = reader.map_err(|cause| pages.explain(cause))?;
-        let mut batches = Batches { reader, pages, ranges: piece.ranges.clone(), rest: None };
-        Ok(Box::new(iter::from_fn(move || {
-            self.object.decode(FORMAT, || batches.next()).inspect_err(|_| batches.ranges.clear()).transpose()
-        })))
+    /// The type that a flat column's pages hold.
+    pub(super) fn decoded_type(&self, column: usize) -> &DataType {
+        self.decoded_fields[column].data_type()
     }
 }
 
@@ -162,7 +146,7 @@ impl TableFile for ParquetFile {
     }
 
     fn rows(&self) -> u64 {
-        self.metadata.row_groups().iter().map(|group| group.num_rows() as u64).sum()
+        self.groups.last().map_or(0, |rows| rows.end)
     }
 
     fn note(&self, key: &str) -> Option<&str> {
@@ -183,76 +167,100 @@ impl TableFile for ParquetFile {
         let leaves = self.leaves_of(columns);
         let held = |chunk: &ColumnChunkMetaData| {
             let (decoded, compressed) = (chunk.uncompressed_size() as u64, chunk.compressed_size().max(0) as u64);
-            let pages = 1 + u64::from(has_dictionary(chunk));
-            if is_paged { decoded.min(pages * PAGE_BYTES) + compressed.min(PAGE_BYTES) } else { decoded + compressed }
+            let stored =
+                chunk.dictionary_page_offset().map_or(0, |start| (chunk.data_page_offset() - start).max(0) as u64);
+            let dictionary = (stored as f64 * decoded as f64 / compressed.max(1) as f64) as u64;
+            let dictionary = dictionary.max(u64::from(has_dictionary(chunk)) * PAGE_BYTES);
+            if is_paged {
+                decoded.min(dictionary + PAGE_BYTES) + compressed.min(PAGE_BYTES)
+            } else {
+                decoded + compressed
+            }
         };
         let groups = self.metadata.row_groups().iter();
         let most = groups.map(|group| leaves.iter().map(|&leaf| held(group.column(leaf))).sum::<u64>()).max();
         most.unwrap_or(0) as usize + self.window_bytes.min(self.object.size as usize)
     }
 
+    fn groups(&self) -> &[Range<u64>] {
+        &self.groups
+    }
+
     /// A remote file is not copied from, which would fetch its keys twice.
-    fn group_rows(&self) -> Option<Vec<u64>> {
-        let rows = self.metadata.row_groups().iter().map(|group| group.num_rows() as u64);
-        (!self.object.is_remote()).then(|| rows.collect())
-    }
-
     fn encoded(&self, group: usize, column: usize) -> Option<Encoded> {
-        let data_type = self.fields[column].data_type();
-        let chunk = || StoredChunk::new(&self.object, &self.metadata, group, self.leaves[column][0], data_type);
-        (!data_type.is_nested()).then(|| Box::new(chunk()) as Encoded)
+        let leaf = self.flat_leaf(column).filter(|_| !self.object.is_remote())?;
+        Some(Box::new(StoredChunk::new(&self.object, &self.metadata, group, leaf, self.fields[column].data_type())))
     }
 
-    fn scan<'a>(&'a self, context: &'a Context, request: Request) -> Box<dyn Scan + 'a> {
-        let pieces = self.pieces(context, &request);
-        Box::new(Numbered::new(pieces.len(), move |index| {
-            self.object.decode(FORMAT, || self.read(context, &request.columns, &pieces[index]))
+    fn group_bounds(&self, column: usize) -> Option<Bounds> {
+        bounds::of_groups(&self.metadata, self.flat_leaf(column)?, self.decoded_type(column))
+    }
+
+    fn page_bounds(&self, context: &Context, group: usize, column: usize) -> Result<Option<(Vec<u64>, Bounds)>> {
+        let Some(leaf) = self.flat_leaf(column) else { return Ok(None) };
+        let (chunk, rows) = (self.metadata.row_group(group).column(leaf), &self.groups[group]);
+        let Some(range) = chunk.column_index_range().filter(|range| range.end <= self.object.size) else {
+            return Ok(None);
+        };
+        let file = self.object.open(context)?;
+        let Some(pages) = page_locations(&file, chunk, rows.end - rows.start)?.filter(|pages| pages.len() > 1) else {
+            return Ok(None);
+        };
+        let index = file.read(range)?;
+        // An index is only a hint, so a damaged one is passed over.
+        let bounds = self.object.decode(FORMAT, || {
+            let index = decode_column_index(&index, chunk.column_type())
+                .ok()
+                .filter(|index| index.num_pages() == pages.len() as u64);
+            Ok(index.and_then(|index| bounds::of_pages(&self.metadata, leaf, self.decoded_type(column), &index)))
+        });
+        let starts = pages.iter().map(|page| rows.start + page.first_row_index as u64);
+        Ok(bounds.ok().flatten().map(|bounds| (starts.collect(), bounds)))
+    }
+
+    fn stored_bytes(&self, group: Option<usize>, columns: &[usize]) -> u64 {
+        let (groups, leaves) = (self.metadata.row_groups(), self.leaves_of(columns));
+        let groups = group.map_or(groups, |group| &groups[group..=group]).iter();
+        groups.flat_map(|group| leaves.iter().map(|&leaf| group.column(leaf).compressed_size().max(0) as u64)).sum()
+    }
+
+    fn scan<'a>(&'a self, context: &'a Context, request: Request<'a>) -> Box<dyn BlockScan + 'a> {
+        Box::new(PieceScan {
+            pieces: self.pieces(context, &request),
+            file: self,
+            context,
+            request,
+            next: AtomicUsize::new(0),
+        })
+    }
+}
+
+struct PieceScan<'a> {
+    file: &'a ParquetFile,
+    context: &'a Context,
+    request: Request<'a>,
+    pieces: Vec<Piece>,
+    next: AtomicUsize,
+}
+
+impl BlockScan for PieceScan<'_> {
+    fn next_part(&self) -> Result<Option<Blocks<'_>>> {
+        Ok(self.pieces.get(self.next.fetch_add(1, Relaxed)).map(|piece| {
+            let open = move || {
+                Ok(Box::new(GroupReader::open(self.file, self.context, &self.request, piece)?) as Box<dyn Block>)
+            };
+            let blocks = Box::new(iter::once_with(move || self.file.object.decode(FORMAT, open)));
+            Blocks { blocks, group: piece.is_whole.then_some(piece.group) }
         }))
     }
 }
 
-/// Rows of one row group, which starts at row `start`.
-struct Piece {
-    group: usize,
-    start: u64,
-    ranges: VecDeque<Range<u64>>,
-}
-
-struct Batches<'a> {
-    reader: ParquetRecordBatchReader,
-    pages: GroupPages<'a>,
-    /// The rows still to come.
-    ranges: VecDeque<Range<u64>>,
-    /// What is left of a batch that spans ranges.
-    rest: Option<Chunk>,
-}
-
-impl Batches<'_> {
-    fn next(&mut self) -> Result<Option<Morsel>> {
-        let miscounted = || self.pages.explain("a row group does not hold the number of rows that the footer gives");
-        let Some(range) = self.ranges.front_mut() else {
-            return self.rest.take().map_or(Ok(None), |_| Err(miscounted()));
-        };
-        let chunk = match self.rest.take() {
-            Some(rest) => rest,
-            None => self.reader.next().ok_or_else(miscounted)?.map_err(|cause| self.pages.explain(cause))?.into(),
-        };
-        let (position, rows) = (range.start, chunk.rows.min((range.end - range.start) as usize));
-        range.start += rows as u64;
-        if range.is_empty() {
-            self.ranges.pop_front();
-        }
-        self.rest = (rows < chunk.rows).then(|| chunk.slice(rows, chunk.rows - rows));
-        Ok(Some(Morsel { chunk: chunk.slice(0, rows), position }))
-    }
-}
-
-fn has_dictionary(chunk: &ColumnChunkMetaData) -> bool {
+pub fn has_dictionary(chunk: &ColumnChunkMetaData) -> bool {
     chunk.encodings().any(|encoding| matches!(encoding, Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY))
 }
 
 /// The size of a column chunk as Arrow arrays, where its metadata can tell.
-fn decoded_bytes(chunk: &ColumnChunkMetaData) -> Option<u64> {
+pub fn decoded_bytes(chunk: &ColumnChunkMetaData) -> Option<u64> {
     let (values, column) = (chunk.num_values() as u64, chunk.column_descr());
     // Decimals of any width may become 128 bits.
     let at_least = if column.type_precision() > 0 { 16 } else { 1 };
@@ -269,41 +277,4 @@ fn decoded_bytes(chunk: &ColumnChunkMetaData) -> Option<u64> {
         }
     };
     Some(values.saturating_mul(width.max(at_least)))
-}
-
-fn batch_rows(
-    context: &Context,
-    pages: &GroupPages,
-    group: &RowGroupMetaData,
-    leaves: &[usize],
-    coded: &[usize],
-) -> Result<usize> {
-    let mut bytes = 0.0;
-    for &leaf in leaves {
-        let chunk = group.column(leaf);
-        bytes += match decoded_bytes(chunk) {
-            Some(known) => known as f64,
-            None if coded.contains(&leaf) => chunk.uncompressed_size() as f64 + 4.0 * chunk.num_values() as f64,
-            None => {
-                let width = pages.dictionary(leaf)?.map_or(PREFIXED_WIDTH, |values| dictionary_width(&values));
-                chunk.uncompressed_size() as f64 + chunk.num_values() as f64 * width as f64
-            }
-        };
-    }
-    // A little room saves splitting batches that come out slightly large.
-    let rows = 0.9 * context.chunk_bytes as f64 * group.num_rows() as f64 / bytes.max(1.0);
-    Ok((rows as usize).clamp(1, CHUNK_ROWS))
-}
-
-/// Allowed for the prefix that a value shares with the one before it, which takes no room in the file.
-const PREFIXED_WIDTH: usize = 256;
-
-/// The bytes to allow for a value drawn from a dictionary of length-prefixed values.
-fn dictionary_width(mut values: &[u8]) -> usize {
-    let (bytes, mut count, mut longest) = (values.len(), 0, 0);
-    while let Some((length, rest)) = values.split_first_chunk() {
-        let length = (u32::from_le_bytes(*length) as usize).min(rest.len());
-        (values, count, longest) = (&rest[length..], count + 1, longest.max(length));
-    }
-    (bytes / count.max(1)).max(longest / WORST_OVERSHOOT)
 }

@@ -30,8 +30,7 @@ pub fn read_schema(metadata: &ParquetMetaData) -> Result<(Fields, SchemaDescript
     let decoded = SchemaDescriptor::new(for_decoding(&columns.root_schema_ptr())?);
     // The Arrow schema among the notes only refines types, so one that does not apply is passed over.
     let refined = written_schema(metadata).and_then(|written| {
-        let notes = vec![KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&written))];
-        let refined = parquet_to_arrow_schema(&decoded, Some(&notes)).ok()?.fields;
+        let refined = as_decoded(&decoded, written.fields.clone()).ok()?;
         let restore = |(field, written): (&FieldRef, &FieldRef)| match written.data_type() {
             original if stored_type(original) != *original => with_type(field, original.clone()),
             _ => field.clone(),
@@ -64,6 +63,12 @@ pub fn read_schema(metadata: &ParquetMetaData) -> Result<(Fields, SchemaDescript
     };
     let fields: Vec<Arc<Field>> = fields.iter().map(|field| edit_field(field, &mut describe)).collect();
     Ok((fields.into(), decoded))
+}
+
+/// What the library decodes `columns` to when it is asked for `wanted`.
+pub fn as_decoded(columns: &SchemaDescriptor, wanted: Fields) -> Result<Fields> {
+    let notes = vec![KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&Schema::new(wanted)))];
+    Ok(parquet_to_arrow_schema(columns, Some(&notes))?.fields)
 }
 
 /// Finds the groups that are more than a struct, a list or a map, with the numbers of their leaves.

@@ -45,6 +45,18 @@ pub fn portable(statistics: &Statistics, column: &ColumnDescriptor, order: Colum
     }
 }
 
+/// The same for a chunk of floats, once it is known whether they hold a NaN.
+pub fn with_nan_count(statistics: &Statistics, count: u64) -> Statistics {
+    fn counted<T: Clone>(own: &ValueStatistics<T>, count: u64) -> ValueStatistics<T> {
+        rebuilt(own, count == 0, same).with_nan_count((count == 0).then_some(0))
+    }
+    match statistics {
+        Statistics::Float(own) => Statistics::Float(counted(own, count)),
+        Statistics::Double(own) => Statistics::Double(counted(own, count)),
+        other => other.clone(),
+    }
+}
+
 fn same<T: Clone>(bound: &T, _is_least: bool) -> Option<T> {
     Some(bound.clone())
 }

@@ -75,7 +75,7 @@ impl Reader<'_> {
         while let kind @ 1.. = self.field(&mut id)? {
             let before = out.len();
             out.push(kind);
-            super::flat::write_zigzag(out, id);
+            super::encode::write_zigzag(out, id);
             path.push(id);
             self.copy(kind, path, out)?;
             path.pop();
@@ -121,30 +121,37 @@ pub fn without_hints(footer: &[u8]) -> Option<Vec<u8>> {
 
 #[derive(Default)]
 pub struct PageHeader {
+    pub bytes: usize,
     pub stored_bytes: usize,
     pub checksum: Option<u32>,
     /// Of a data page, with its nulls.
     pub values: u64,
+    /// Whether it is a data page of dictionary codes.
+    pub is_coded: bool,
 }
 
 /// Takes a page's header off the start of `bytes`.
 pub fn page_header(bytes: &mut &[u8]) -> Option<PageHeader> {
+    const BYTES: i64 = 2;
     const STORED_BYTES: i64 = 3;
     const CHECKSUM: i64 = 4;
-    const DATA_PAGES: [i64; 2] = [5, 8];
+    /// The header of each version of a data page, and the number of its encoding there.
+    const DATA_PAGES: [(i64, i64); 2] = [(5, 2), (8, 4)];
     const VALUES: i64 = 1;
+    const DICTIONARY_ENCODINGS: [i64; 2] = [2, 8];
     let (mut reader, mut id, mut header) = (Reader(bytes), 0, PageHeader::default());
     while let kind @ 1.. = reader.field(&mut id)? {
-        match id {
-            STORED_BYTES => header.stored_bytes = reader.integer()?.try_into().ok()?,
-            CHECKSUM => header.checksum = Some(reader.integer()? as u32),
-            _ if DATA_PAGES.contains(&id) => {
+        match (id, DATA_PAGES.iter().find(|(own, _)| *own == id)) {
+            (BYTES, _) => header.bytes = u32::try_from(reader.integer()?).ok()? as usize,
+            (STORED_BYTES, _) => header.stored_bytes = reader.integer()?.try_into().ok()?,
+            (CHECKSUM, _) => header.checksum = Some(reader.integer()? as u32),
+            (_, Some(&(_, encoding))) => {
                 let mut id = 0;
                 while let kind @ 1.. = reader.field(&mut id)? {
-                    if id == VALUES {
-                        header.values = u32::try_from(reader.integer()?).ok()?.into()
-                    } else {
-                        reader.skip(kind)?
+                    match id {
+                        VALUES => header.values = u32::try_from(reader.integer()?).ok()?.into(),
+                        _ if id == encoding => header.is_coded = DICTIONARY_ENCODINGS.contains(&reader.integer()?),
+                        _ => reader.skip(kind)?,
                     }
                 }
             }

@@ -1,20 +1,22 @@
 //! Encodes a row group on each worker. Flat numbers and text, the bulk of most results, go through
-//! [`flat`]; every other column goes through the library.
+//! [`encode`]; every other column goes through the library.
 
 use std::{
-    io,
+    io, iter,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
 };
 
-use arrow_array::RecordBatch;
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, FieldRef, Fields, Schema, SchemaRef};
 use parquet::{
     arrow::{
         ARROW_SCHEMA_META_KEY, ArrowSchemaConverter,
-        arrow_writer::{ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves},
+        arrow_writer::{
+            ArrowColumnChunk, ArrowColumnWriter, ArrowLeafColumn, ArrowRowGroupWriterFactory, compute_leaves,
+        },
         encode_arrow_schema,
     },
     basic::{ColumnOrder, Compression as Codec},
@@ -36,19 +38,23 @@ use saltjoin_core::{
 use super::{
     annotations::{for_writing, regrouped},
     copied::{CopiedChunk, StoredChunk},
-    flat::{self, Compressor, FlatColumn, STEP_ROWS},
+    encode::{self, Compressor, FlatColumn, STEP_ROWS},
     statistics::{declare_type_order, portable},
     stored::{stored_type, unfit_type},
 };
 use crate::{
     Compression, notes,
+    read::fit_column,
     types::{convert, rewrite},
     write::{Encoding, Outlet},
 };
 
 /// Smaller row groups are better merged than copied.
 const FEWEST_COPIED_ROWS: u64 = 1 << 13;
-const GROUP_ROWS: usize = 1 << 19;
+/// Fewer rows than this cannot show that a dictionary is useless.
+const MIN_TRIAL_ROWS: usize = 1 << 10;
+const MIN_GROUP_ROWS: usize = 1 << 15;
+const GROUP_ROWS: usize = 1 << 20;
 /// The least that keeps a footer from outgrowing the data, and the most that stays near the caches.
 const GROUP_BYTES: std::ops::RangeInclusive<usize> = 256 << 10..=32 << 20;
 const PAGE_BYTES: std::ops::RangeInclusive<usize> = 8 << 10..=256 << 10;
@@ -61,7 +67,8 @@ pub struct ParquetEncoding {
     has_nulls: Vec<AtomicBool>,
     columns: SchemaDescriptor,
     properties: Arc<WriterProperties>,
-    factory: ArrowRowGroupWriterFactory,
+    /// Their writers use dictionaries, and do not.
+    factories: [ArrowRowGroupWriterFactory; 2],
     codec: Codec,
     block_bytes: usize,
     group_bytes: usize,
@@ -109,18 +116,22 @@ impl ParquetEncoding {
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_offset_index_disabled(true)
             .set_data_page_size_limit(page_bytes)
-            .set_dictionary_page_size_limit(page_bytes)
-            .build();
-        let properties = Arc::new(properties);
-        let model = SerializedFileWriter::new(io::sink(), columns.root_schema_ptr(), properties.clone());
-        let factory = ArrowRowGroupWriterFactory::try_new(&model.map_err(explain)?, stored.clone()).map_err(explain)?;
+            // A row group ends first, so no chunk has both encodings.
+            .set_dictionary_page_size_limit(usize::MAX);
+        let [coded, plain] = [true, false].map(|has_dictionary| {
+            let properties = Arc::new(properties.clone().set_dictionary_enabled(has_dictionary).build());
+            let model = SerializedFileWriter::new(io::sink(), columns.root_schema_ptr(), properties)?;
+            ArrowRowGroupWriterFactory::try_new(&model, stored.clone())
+        });
+        let (factories, properties) =
+            ([coded.map_err(explain)?, plain.map_err(explain)?], Arc::new(properties.build()));
         Ok(Self {
             stored,
             declared: schema.fields().clone(),
             has_nulls: schema.fields().iter().map(|_| AtomicBool::new(false)).collect(),
             columns,
             properties,
-            factory,
+            factories,
             codec,
             block_bytes,
             group_bytes,
@@ -133,14 +144,33 @@ impl ParquetEncoding {
         leaves.find(|(leaf, _)| self.columns.get_column_root_idx(*leaf) == root).map(|(_, column)| column)
     }
 
-    /// Gives the library's columns the writers for a new row group.
-    fn open_writers(&self, group: &mut RowGroup) -> Result<()> {
-        if group.columns.iter().any(|column| matches!(column, Column::Library { .. })) {
-            for (leaf, writer) in self.factory.create_column_writers(0).map_err(explain)?.into_iter().enumerate() {
-                let root = self.columns.get_column_root_idx(leaf);
-                if let (Column::Library { open, .. }, None) = (&mut group.columns[root], &group.copies[root]) {
-                    open.push(writer);
-                }
+    /// Gives the library's columns the writers for a new row group, with a dictionary unless that makes `trial` larger.
+    fn open_writers(&self, group: &mut RowGroup, trial: &RecordBatch) -> Result<()> {
+        if !group.columns.iter().any(|column| matches!(column, Column::Library { .. })) {
+            return Ok(());
+        }
+        let new_writers = || {
+            let [coded, plain] =
+                self.factories.each_ref().map(|factory| factory.create_column_writers(0).map_err(explain));
+            Ok::<_, Error>(coded?.into_iter().zip(plain?).map(<[_; 2]>::from))
+        };
+        let mut writers = new_writers()?.zip(new_writers()?).enumerate().peekable();
+        let mut arrays = trial.columns().iter();
+        for (root, (column, copy)) in group.columns.iter_mut().zip(&group.copies).enumerate() {
+            let own: Vec<_> =
+                iter::from_fn(|| writers.next_if(|(leaf, _)| self.columns.get_column_root_idx(*leaf) == root))
+                    .collect();
+            let (Some(array), Column::Library { open, .. }) = (copy.is_none().then(|| arrays.next()).flatten(), column)
+            else {
+                continue;
+            };
+            for ((_, ([coded, plain], mut tried)), values) in
+                own.into_iter().zip(leaves_of(&self.stored.fields()[root], array)?)
+            {
+                tried.iter_mut().try_for_each(|writer| writer.write(&values)).map_err(explain)?;
+                let [coded_bytes, plain_bytes] = tried.map(|writer| writer.get_estimated_total_bytes());
+                let is_useless = trial.num_rows() >= MIN_TRIAL_ROWS && 100 * coded_bytes > 104 * plain_bytes;
+                open.push(if is_useless { plain } else { coded });
             }
         }
         Ok(())
@@ -168,6 +198,12 @@ fn stored_field(field: &FieldRef) -> Result<FieldRef> {
         return Err(unsupported(&format_args!("the type {unfit}")));
     }
     Ok(with_type(field, stored_type(&plain_type(field.data_type()))))
+}
+
+fn leaves_of(field: &FieldRef, array: &ArrayRef) -> Result<Vec<ArrowLeafColumn>> {
+    let array =
+        convert(array, field.data_type()).map_err(|error| error.about(format_args!("Column \"{}\"", field.name())))?;
+    compute_leaves(field, &array).map_err(explain)
 }
 
 fn close_portably(writer: ArrowColumnWriter) -> Result<ArrowColumnChunk, ParquetError> {
@@ -200,7 +236,7 @@ impl Encoding for ParquetEncoding {
         let compressor = Compressor::new(self.codec)?;
         for (leaf, descriptor) in self.columns.columns().iter().enumerate().filter(|_| Compressor::has(self.codec)) {
             let root = self.columns.get_column_root_idx(leaf);
-            if let Some(column) = flat::column(self.stored.field(root).data_type(), descriptor, self.page_bytes) {
+            if let Some(column) = encode::column(self.stored.field(root).data_type(), descriptor, self.page_bytes) {
                 columns[root] = Column::Flat(column);
             }
         }
@@ -208,18 +244,21 @@ impl Encoding for ParquetEncoding {
     }
 
     fn encode(&self, group: &mut RowGroup, batch: &RecordBatch) -> Result<usize> {
-        if group.rows == 0 {
-            self.open_writers(group)?;
-        }
         let rows = batch.num_rows().min(STEP_ROWS).min(self.page_bytes / size_of::<u64>());
+        if group.rows == 0 {
+            self.open_writers(group, &batch.slice(0, rows))?;
+        }
         let columns = group.columns.iter_mut().zip(self.stored.fields()).zip(&group.copies);
         for (((column, field), _), array) in columns.filter(|(_, copy)| copy.is_none()).zip(batch.columns()) {
             let about = |error: Error| error.about(format_args!("Column \"{}\"", field.name()));
-            let array = convert(&array.slice(0, rows), field.data_type()).map_err(about)?;
+            let array = array.slice(0, rows);
             match column {
-                Column::Flat(column) => column.write(&array, &mut group.compressor).map_err(about)?,
+                Column::Flat(column) => {
+                    let array = fit_column(&array, field.data_type());
+                    array.and_then(|array| column.write(&array, &mut group.compressor)).map_err(about)?;
+                }
                 Column::Library { open, .. } => {
-                    let leaves = compute_leaves(field, &array).map_err(explain)?;
+                    let leaves = leaves_of(field, &array)?;
                     open.iter_mut().zip(&leaves).try_for_each(|(writer, leaf)| writer.write(leaf)).map_err(explain)?;
                 }
             }
@@ -228,7 +267,15 @@ impl Encoding for ParquetEncoding {
         Ok(rows)
     }
 
-    fn can_splice(&self, copies: &[Option<Encoded>], other_bytes: usize) -> bool {
+    fn takes_dictionaries(&self) -> bool {
+        true
+    }
+
+    fn min_block_rows(&self) -> usize {
+        MIN_GROUP_ROWS
+    }
+
+    fn can_copy(&self, copies: &[Option<Encoded>], other_bytes: usize) -> bool {
         let mut bytes = other_bytes;
         let mut chunks = copies
             .iter()
@@ -248,7 +295,7 @@ impl Encoding for ParquetEncoding {
     fn add_copies(&self, context: &Context, group: &mut RowGroup, copies: Vec<Option<Encoded>>) -> Result<()> {
         for (root, copy) in copies.iter().enumerate() {
             let chunk = copy.as_ref().and_then(|copy| copy.downcast_ref::<StoredChunk>()).zip(self.leaf_of(root));
-            group.copies[root] = chunk.map(|(chunk, leaf)| chunk.copy(context, leaf)).transpose()?;
+            group.copies[root] = chunk.map(|(chunk, leaf)| chunk.copy(context, leaf, self.codec)).transpose()?;
         }
         Ok(())
     }

@@ -16,7 +16,7 @@ use super::{
     stream::Stream,
     survey::{Block, Index},
 };
-use crate::read::file::{ColumnBytes, Request, TableFile};
+use crate::read::file::{BlockScan, ColumnBytes, DecodedScan, Request, TableFile};
 
 /// A format's parser, once the columns' types are settled.
 pub trait Records: Send + Sync {
@@ -54,6 +54,10 @@ impl<R: Records> TableFile for TextFile<R> {
         self.records.column_bytes(column, self.rows())
     }
 
+    fn stored_bytes(&self, _: Option<usize>, _: &[usize]) -> u64 {
+        self.index.text.object.size
+    }
+
     fn reader_bytes(&self, _: &[usize]) -> usize {
         let longest = self.index.blocks.iter().map(|block| block.bytes.end - block.bytes.start).max().unwrap_or(0);
         2 * longest as usize + if self.is_sequential() { self.index.read_bytes } else { 0 }
@@ -63,7 +67,7 @@ impl<R: Records> TableFile for TextFile<R> {
         self.index.text.is_sequential()
     }
 
-    fn scan<'a>(&'a self, context: &'a Context, request: Request) -> Box<dyn Scan + 'a> {
+    fn scan<'a>(&'a self, context: &'a Context, request: Request<'a>) -> Box<dyn BlockScan + 'a> {
         let blocks = self.index.blocks.iter().filter(|block| request.within(block.rows.clone()).next().is_some());
         let queue = Mutex::new(Queue { blocks: blocks.collect::<Vec<_>>().into_iter(), stream: None });
         // Sparse records can be far larger as columns than as text.
@@ -73,7 +77,11 @@ impl<R: Records> TableFile for TextFile<R> {
             .map(|&column| saltjoin_core::columns::null_width(self.fields[column].data_type()))
             .sum();
         let most_rows = (context.chunk_bytes / width.max(1)).clamp(1, CHUNK_ROWS);
-        Box::new(TextScan { file: self, context, request, most_rows, queue })
+        let columns = request.columns.clone();
+        Box::new(DecodedScan {
+            morsels: Box::new(TextScan { file: self, context, request, most_rows, queue }),
+            columns,
+        })
     }
 }
 
@@ -85,7 +93,7 @@ struct Queue<'a> {
 struct TextScan<'a, R> {
     file: &'a TextFile<R>,
     context: &'a Context,
-    request: Request,
+    request: Request<'a>,
     most_rows: usize,
     queue: Mutex<Queue<'a>>,
 }

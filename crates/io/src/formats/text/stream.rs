@@ -7,7 +7,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use flate2::bufread::MultiGzDecoder;
 use saltjoin_core::{Code, Context, Error, Result};
 
-use crate::read::object::{Object, OpenObject, window_bytes};
+use crate::read::object::{Object, OpenObject};
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const BUFFER_BYTES: usize = 64 << 10;
@@ -74,7 +74,7 @@ impl TextObject {
 
     /// The size of a stream's reads.
     pub fn read_bytes(&self, context: &Context) -> usize {
-        if self.object.is_remote() { window_bytes(context).min(8 << 20) } else { 4 * BUFFER_BYTES }
+        if self.object.is_remote() { context.memory.remote_window().min(8 << 20) } else { 4 * BUFFER_BYTES }
     }
 
     pub fn stream<'a>(&'a self, context: &'a Context, read_bytes: usize) -> Result<Stream<'a>> {

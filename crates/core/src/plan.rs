@@ -1,0 +1,151 @@
+//! How to run a join, and what came of it.
+
+use std::sync::Arc;
+
+use arrow_schema::SchemaRef;
+use serde::{Deserialize, Serialize};
+
+use crate::{Context, Error, Fill, Result, Source, join::Side, keys::KeyId, runtime::Worker, source::Skipped};
+
+/// The most partitions, and the most salts of all hot keys together.
+pub const MOST_PARTITIONS: usize = 1 << 16;
+
+/// A hot key's rows are cut into stripes on each side. Each pair of stripes is a tile, with a salt.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct HotKey {
+    pub id: KeyId,
+    pub left_stripes: usize,
+    pub right_stripes: usize,
+    /// Estimates, which only decide the order of the work.
+    #[serde(default)]
+    pub left_rows: u64,
+    #[serde(default)]
+    pub right_rows: u64,
+}
+
+impl HotKey {
+    pub fn new(id: KeyId, left_stripes: usize, right_stripes: usize) -> Self {
+        Self { id, left_stripes, right_stripes, left_rows: 0, right_rows: 0 }
+    }
+
+    pub fn spread_side(&self) -> Side {
+        if self.left_stripes >= self.right_stripes { Side::Left } else { Side::Right }
+    }
+
+    pub fn stripes(&self, side: Side) -> usize {
+        [self.left_stripes, self.right_stripes][side]
+    }
+
+    pub fn salts(&self) -> usize {
+        self.left_stripes.saturating_mul(self.right_stripes)
+    }
+}
+
+/// Salts `from..to` of `hot_keys[key]`.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct SaltRange {
+    pub key: usize,
+    pub from: usize,
+    pub to: usize,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(tag = "kind", rename_all = "camelCase")]
+pub enum Strategy {
+    Broadcast { build: Side },
+    Partitioned,
+    HotBroadcast,
+    Batched { batches: Vec<Vec<SaltRange>> },
+    Bucketed,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Plan {
+    pub strategy: Strategy,
+    pub partitions: usize,
+    pub seed: u64,
+    pub hot_keys: Vec<HotKey>,
+}
+
+impl Plan {
+    /// A poor plan may cost time, but one that skips or repeats a salt would cost rows.
+    pub(crate) fn check(&self) -> Result<()> {
+        let salts = self.hot_keys.iter().map(HotKey::salts);
+        if !(1..=MOST_PARTITIONS).contains(&self.partitions)
+            || salts.clone().any(|salts| salts == 0)
+            || salts.clone().fold(0, usize::saturating_add) > MOST_PARTITIONS
+        {
+            return Err(Error::internal("a plan with too few or too many partitions or salts"));
+        }
+        let Strategy::Batched { batches } = &self.strategy else { return Ok(()) };
+        let mut ranges = batches.concat();
+        ranges.sort_unstable_by_key(|range| (range.key, range.from, range.to));
+        let mut covered = vec![0; self.hot_keys.len()];
+        let is_seamless = ranges.iter().all(|range| {
+            let next = covered.get_mut(range.key).filter(|_| range.from <= range.to);
+            next.is_some_and(|next| std::mem::replace(next, range.to) == range.from)
+        });
+        if is_seamless && salts.eq(covered) {
+            Ok(())
+        } else {
+            Err(Error::internal("batches that do not cover each salt once"))
+        }
+    }
+}
+
+/// Keeps the results of the `batched` strategy.
+pub trait BatchStore: Sync {
+    /// The rows of a batch that an earlier run finished.
+    fn find(&self, context: &Context, batch: usize, schema: &SchemaRef) -> Result<Option<Arc<dyn Source>>>;
+
+    /// Has `fill` push a batch's rows into a sink, which it then finishes, records and opens.
+    fn persist(&self, context: &Context, batch: usize, schema: &SchemaRef, fill: Fill) -> Result<Arc<dyn Source>>;
+}
+
+/// How evenly rows are spread.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Loads {
+    pub count: usize,
+    pub min: u64,
+    pub max: u64,
+    pub mean: f64,
+    pub skew_factor: f64,
+}
+
+impl Loads {
+    pub fn of(rows: &[u64]) -> Self {
+        let (min, max) = (rows.iter().copied().min().unwrap_or(0), rows.iter().copied().max().unwrap_or(0));
+        let mean = rows.iter().sum::<u64>() as f64 / rows.len().max(1) as f64;
+        Self { count: rows.len(), min, max, mean, skew_factor: if max == 0 { 1.0 } else { max as f64 / mean } }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Outcome {
+    pub left_rows: u64,
+    pub right_rows: u64,
+    pub output_rows: u64,
+    pub left_matched: u64,
+    pub left_unmatched: u64,
+    /// Copies of hot keys' rows that tiles worked on; rows that only one tile uses do not count.
+    pub exploded_rows: u64,
+    /// Loads under plain hash partitioning, unless nothing was partitioned.
+    pub before: Option<Loads>,
+    /// The rows that each partition's operators took, or in a broadcast each worker's probe.
+    pub after: Loads,
+    /// How many partitions the rows were cut into, if they were. Memory may allow fewer than were planned.
+    pub partitions: Option<usize>,
+    /// Whether a table that was to be shared proved too large, so that its rows were partitioned.
+    pub fell_back: bool,
+    /// Row groups whose stored columns were copied to the output.
+    pub copied_row_groups: u64,
+    pub skipped: [Skipped; 2],
+    pub workers: Vec<Worker>,
+    pub spilled_bytes: u64,
+    pub reused_batches: usize,
+    pub warnings: Vec<String>,
+}

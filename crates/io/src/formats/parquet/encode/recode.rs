@@ -1,0 +1,78 @@
+//! Turns the codes of an input's dictionary into those of the output's, so that a value is hashed only once.
+
+use std::sync::Arc;
+
+use arrow_array::{
+    AnyDictionaryArray, ArrayRef, UInt32Array,
+    cast::AsArray,
+    types::{Int32Type, UInt32Type},
+};
+use arrow_buffer::NullBuffer;
+use arrow_select::take::take;
+use saltjoin_core::{Result, runtime::fold_vectorized};
+
+use super::dictionary::Code;
+
+const UNSEEN: Code = Code::MAX;
+/// Seen in the batch in hand, and about to be given a code.
+const PENDING: Code = Code::MAX - 1;
+/// A dictionary that has this many values for each row of a batch does not repay a table of its own.
+const MAX_VALUES_PER_ROW: usize = 32;
+
+#[derive(Default)]
+pub struct Recoder {
+    values: Option<ArrayRef>,
+    /// For each of those values.
+    codes: Vec<Code>,
+}
+
+impl Recoder {
+    fn knows(&self, coded: &dyn AnyDictionaryArray) -> bool {
+        self.values.as_ref().is_some_and(|known| Arc::ptr_eq(known, coded.values()))
+    }
+
+    pub fn is_worthwhile(&self, coded: &dyn AnyDictionaryArray) -> bool {
+        self.knows(coded) || coded.values().len() <= MAX_VALUES_PER_ROW * coded.len()
+    }
+
+    /// Appends the codes of the rows that are not null. `encode` gives values that are new their codes.
+    pub fn recode(
+        &mut self,
+        coded: &dyn AnyDictionaryArray,
+        nulls: Option<&NullBuffer>,
+        out: &mut Vec<Code>,
+        encode: impl FnOnce(ArrayRef, &mut Vec<Code>) -> Result<()>,
+    ) -> Result<()> {
+        if !self.knows(coded) {
+            *self = Self { values: Some(coded.values().clone()), codes: vec![UNSEEN; coded.values().len()] };
+        }
+        let keys = match coded.keys().as_primitive_opt::<Int32Type>() {
+            Some(keys) => arrow_array::UInt32Array::new(keys.values().inner().clone().into(), None),
+            None => {
+                arrow_cast::cast(coded.keys(), &arrow_schema::DataType::UInt32)?.as_primitive::<UInt32Type>().clone()
+            }
+        };
+        let valid: Option<Vec<_>> = nulls
+            .filter(|nulls| nulls.null_count() > 0)
+            .map(|nulls| nulls.valid_indices().map(|row| keys.value(row)).collect());
+        let (keys, start) = (valid.as_deref().unwrap_or(keys.values()), out.len());
+        out.extend(keys.iter().map(|&key| self.codes[key as usize]));
+        if fold_vectorized(&out[start..], 0, Code::max) != UNSEEN {
+            return Ok(());
+        }
+        let is_new = |&key: &u32| {
+            self.codes[key as usize] == UNSEEN && std::mem::replace(&mut self.codes[key as usize], PENDING) == UNSEEN
+        };
+        let (new, mut codes) =
+            (UInt32Array::from_iter_values(keys.iter().copied().filter(is_new).collect::<Vec<_>>()), Vec::new());
+        encode(take(coded.values(), &new, None)?, &mut codes)?;
+        new.values().iter().zip(codes).for_each(|(&key, code)| self.codes[key as usize] = code);
+        out.truncate(start);
+        out.extend(keys.iter().map(|&key| self.codes[key as usize]));
+        Ok(())
+    }
+
+    pub fn held_bytes(&self) -> usize {
+        size_of_val(&self.codes[..])
+    }
+}
