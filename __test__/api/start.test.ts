@@ -83,3 +83,11 @@ test('a result in objects loads Arrow JS', () => {
   const script = `require('saltjoin').join(...${JSON.stringify([left, right])}, { on: 'k' }).toRows()`;
   expect(run('-e', script).loaded).toContain('apache-arrow');
 });
+
+test('a stream that fails while Arrow JS loads fails the join, and not the process', () => {
+  const script = `
+    import { createReadStream } from 'node:fs';
+    import { join } from 'saltjoin';
+    await join([{ k: 1 }], createReadStream('none'), { on: 'k' }).toRows().catch(({ code }) => console.log(code));`;
+  expect(run('--input-type=module', '-e', script).stdout).toBe('INVALID_SOURCE\n');
+});

@@ -38,16 +38,18 @@ export const PEERS: Contender[] = [
   { name: 'datafusion-py', engine: 'datafusion', runtime: 'python', modes: MODES },
 ];
 
+let pythonExecutable: string | undefined;
+
 /** Installs the Python peers on first use. */
-function python(): string {
+export function python(): string {
+  if (pythonExecutable) return pythonExecutable;
   const executable = path.join(ENVIRONMENT, process.platform === 'win32' ? 'Scripts/python.exe' : 'bin/python');
   if (!existsSync(executable)) execFileSync('python3', ['-m', 'venv', ENVIRONMENT], { stdio: 'inherit' });
   const requirements = path.join(BENCHMARK_FOLDER, 'requirements.txt');
   execFileSync(executable, ['-m', 'pip', 'install', '-q', '--disable-pip-version-check', '-r', requirements]);
+  pythonExecutable = executable;
   return executable;
 }
-
-let pythonExecutable: string | undefined;
 
 export interface Runner {
   runLap(): Promise<Lap>;
@@ -58,14 +60,13 @@ export interface Runner {
 
 /** Resolves once the contender has loaded its inputs. */
 export async function startRunner({ runtime }: Contender, task: Task): Promise<Runner> {
-  if (runtime === 'python') pythonExecutable ??= python();
   const [command = '', ...script] =
     runtime === 'node'
       ? [process.execPath, '--expose-gc', fileURLToPath(new URL('workers/main.js', import.meta.url))]
-      : [pythonExecutable, path.join(BENCHMARK_FOLDER, 'peers.py')];
+      : [python(), path.join(BENCHMARK_FOLDER, 'peers.py')];
   const threads = String(task.threads);
   const env = { ...process.env, POLARS_MAX_THREADS: threads, TOKIO_WORKER_THREADS: threads };
-  const child = spawn(command, [...script.map(String), JSON.stringify(task)], { env });
+  const child = spawn(command, [...script, JSON.stringify(task)], { env });
   const closed = once(child, 'close');
   let errors = '';
   child.stderr.on('data', (text) => {

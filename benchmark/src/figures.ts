@@ -6,6 +6,18 @@ export function median(values: number[]): number {
   return (Number(sorted[Math.floor(middle)]) + Number(sorted[Math.ceil(middle)])) / 2;
 }
 
+export interface Timing {
+  /** The median, or NaN for a contender that failed. */
+  seconds: number;
+  /** The slowest lap less the fastest, over the median. */
+  spread: number;
+}
+
+export function timingOf(laps: number[]): Timing {
+  const seconds = median(laps);
+  return { seconds, spread: (Math.max(...laps) - Math.min(...laps)) / seconds };
+}
+
 export const geometricMean = (values: number[]) =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 
@@ -13,7 +25,7 @@ export const times = (ratio: number) => `${ratio.toFixed(2)}x`;
 export const percent = (share: number) => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
 export const mebibytes = (bytes: number | null) => (bytes === null ? '' : `${Math.round(bytes / 2 ** 20)} MiB`);
 
-export function duration({ seconds, spread }: { seconds: number; spread: number }): string {
+export function duration({ seconds, spread }: Timing): string {
   if (Number.isNaN(seconds)) return 'failed';
   return seconds.toFixed(seconds < 10 ? 2 : 0) + (spread > 0 ? ` (${Math.round(100 * spread)}%)` : '');
 }

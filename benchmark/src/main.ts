@@ -1,4 +1,5 @@
 import { readSettings, type Settings } from './settings.js';
+import { field } from './suites/field.js';
 import { memory } from './suites/memory.js';
 import { peers } from './suites/peers.js';
 import { runtime } from './suites/runtime.js';
@@ -11,6 +12,7 @@ import { SHAPES, SKEWS } from './workloads.js';
 const suites: Record<string, (settings: Settings) => Promise<void>> = {
   peers: (settings) => peers(settings, Object.keys(SKEWS)),
   shapes: (settings) => peers(settings, Object.keys(SHAPES)),
+  field,
   memory,
   strategies,
   skew,

@@ -5,7 +5,7 @@ import path from 'node:path';
 import type { Report } from 'saltjoin';
 import { type Contender, type Runner, startRunner } from './contenders.js';
 import type { Dataset } from './data.js';
-import { median } from './figures.js';
+import { type Timing, timingOf } from './figures.js';
 import type { Lap, Mode, Task, Usage } from './protocol.js';
 import { answerOf, literal, withDuckDb } from './sql.js';
 
@@ -19,14 +19,10 @@ export interface Conditions {
   memoryLimit?: number;
 }
 
-export interface Result {
+export interface Result extends Timing {
   name: string;
-  /** The median, or NaN for a contender that failed. */
-  seconds: number;
   /** Before the contender has any pages to reuse. */
   firstSeconds: number;
-  /** The slowest lap less the fastest, over the median. */
-  spread: number;
   peakRssBytes: number | null;
   outputBytes: number | null;
   report?: Report;
@@ -102,13 +98,10 @@ async function runLap(entry: Entry, { name, answer, pairing }: Dataset): Promise
 
 function resultOf({ name, laps, runner, outputBytes, failure }: Entry): Result {
   const times = failure ? [] : laps.map(({ seconds }) => seconds);
-  const seconds = median(times);
-  const spread = (Math.max(...times) - Math.min(...times)) / seconds;
   return {
     name,
-    seconds,
+    ...timingOf(times),
     firstSeconds: times[0] ?? Number.NaN,
-    spread,
     peakRssBytes: runner.peakRssBytes(),
     outputBytes,
     report: laps.at(-1)?.report,

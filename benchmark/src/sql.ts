@@ -26,10 +26,12 @@ export interface Answer {
   rowHash: string;
 }
 
+export const ROW_HASH = 'coalesce(sum(hash(*COLUMNS(*))), 0)::TEXT';
+
 export const pairingSql = ([left, right]: Workload['pairing']) => `coalesce(sum(${left} * ${right}), 0)::DOUBLE`;
 
 export async function answerOf(db: DuckDBConnection, query: string, pairing: Workload['pairing']): Promise<Answer> {
-  const sums = `count(*)::DOUBLE, ${pairingSql(pairing)}, coalesce(sum(hash(*COLUMNS(*))), 0)::TEXT`;
+  const sums = `count(*)::DOUBLE, ${pairingSql(pairing)}, ${ROW_HASH}`;
   const [row = []] = (await db.runAndReadAll(`SELECT ${sums} FROM (${query})`)).getRows();
   return { rows: Number(row[0]), pairing: Number(row[1]), rowHash: String(row[2]) };
 }

@@ -70,7 +70,9 @@ from_arrow("opaque", v=pa.array([b"a", b"b"]).cast(pa.opaque(pa.binary(), "money
 from_arrow("nested-uuid", v=pa.StructArray.from_arrays([pa.array([uuid.UUID(FIRST).bytes] * 2, pa.uuid())], ["u"]))
 variant = pa.struct([pa.field("metadata", pa.binary(), False), pa.field("value", pa.binary(), False)])
 tagged("variant", pa.array([(b"\x01\x00\x00", b"\x0c" + bytes([k])) for k in K], variant), "arrow.parquet.variant")
-offsets = pa.struct([pa.field("timestamp", pa.timestamp("ms", "UTC"), False), pa.field("offset_minutes", pa.int16(), False)])
+offsets = pa.struct(
+    [pa.field("timestamp", pa.timestamp("ms", "UTC"), False), pa.field("offset_minutes", pa.int16(), False)]
+)
 tagged("offsets", pa.array([(0, 60), (0, 0)], offsets), "arrow.timestamp_with_offset")
 shapes = pa.struct([("data", pa.list_(pa.int32())), ("shape", pa.list_(pa.int32(), 1))])
 tagged("shapes", pa.array([([1], [1]), ([1, 2], [2])], shapes), "arrow.variable_shape_tensor")
@@ -128,7 +130,7 @@ table.assign(name=["a", "007"]).to_parquet("layout-fastparquet", partition_cols=
 arrow = pa.Table.from_pandas(table).replace_schema_metadata()
 pq.write_to_dataset(arrow, "layout-pyarrow", partition_cols=by)
 pl.from_arrow(arrow).write_parquet("layout-polars", partition_by=by)
-duckdb.sql(f"COPY arrow TO 'layout-duckdb' (FORMAT parquet, PARTITION_BY (zip, flag, rate, \"at\", name))")
+duckdb.sql("COPY arrow TO 'layout-duckdb' (FORMAT parquet, PARTITION_BY (zip, flag, rate, \"at\", name))")
 pd.DataFrame({"k": K, "code": ["12", "34"]}).to_parquet("digits-pandas", partition_cols=["code"])
 
 numbers = pa.table({"k": np.arange(20_000, dtype="int32"), "v": np.arange(20_000) + 0x1122334455660000})

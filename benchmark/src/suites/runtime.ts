@@ -7,9 +7,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { tableFromArrays } from 'apache-arrow';
 import { type Join, JoinError, type JoinOptions, join } from 'saltjoin';
 import { BENCHMARK_FOLDER } from '../contenders.js';
-import { mebibytes, median, startTable } from '../figures.js';
+import { mebibytes, median, startTable, times } from '../figures.js';
 import { timed } from '../protocol.js';
 import type { Settings } from '../settings.js';
+import { secondsToExit } from '../whole-process.js';
 import { readTable } from '../workers/saltjoin.js';
 
 const milliseconds = (value: number) => `${value.toFixed(value < 10 ? 2 : 0)} ms`;
@@ -39,6 +40,17 @@ function importMilliseconds(): number {
   return Number(execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd: BENCHMARK_FOLDER }));
 }
 
+/** The two take turns, so that a drifting machine slows both. */
+function versionOverBareNode(): string {
+  const bin = path.join(BENCHMARK_FOLDER, '../dist/cli/main.js');
+  const laps = Array.from({ length: 21 }, () => ({
+    own: 1000 * secondsToExit(process.execPath, bin, '--version'),
+    bare: 1000 * secondsToExit(process.execPath, '-e', '0'),
+  }));
+  const [own, bare] = [median(laps.map((lap) => lap.own)), median(laps.map((lap) => lap.bare))];
+  return `${times(own / bare)}: ${milliseconds(own)} against ${milliseconds(bare)}`;
+}
+
 async function drain(job: Join): Promise<void> {
   for await (const _ of job);
 }
@@ -60,6 +72,7 @@ async function abortDelays(run: (signal?: AbortSignal) => Promise<unknown>, seco
 
 export async function runtime(settings: Settings): Promise<void> {
   const print = startTable('Overheads', ['Measure', 'Figure']);
+  print(['`saltjoin --version` over `node -e 0`, medians of 21', versionOverBareNode()]);
   print([
     'Importing saltjoin after apache-arrow, median of 9',
     milliseconds(median(Array.from({ length: 9 }, importMilliseconds))),
@@ -73,7 +86,7 @@ export async function runtime(settings: Settings): Promise<void> {
   const tables = [await readTable(left, on), await readTable(right, on)] as const;
   const output = path.join(settings.dataFolder, 'runtime.parquet');
   const toFile = (options: JoinOptions) =>
-    join(left, right, { on, how, ...options }).writeTo(output, { overwrite: true });
+    join(left, right, { on, how, ...options }).writeTo(output, { overwrite: true, sync: false } as object);
   const runs: Record<string, (signal?: AbortSignal) => Promise<unknown>> = {
     table: (signal) => join(...tables, { on, how, signal }).toTable(),
     stream: (signal) => drain(join(...tables, { on, how, signal })),

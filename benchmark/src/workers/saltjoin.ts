@@ -23,7 +23,10 @@ export const engine: Engine = async ({ left, right, on, how, mode, threads, memo
   const options = { on, how, threads, memoryLimit, tempPath: task.tempFolder, ...task.options };
   if (mode === 'file') {
     return async () => {
-      const [seconds, report] = await timed(() => join(left, right, options).writeTo(task.output));
+      // The peers do not sync their output either.
+      const [seconds, report] = await timed(() =>
+        join(left, right, options).writeTo(task.output, { sync: false } as object),
+      );
       return { seconds, report };
     };
   }
