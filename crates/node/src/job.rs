@@ -20,7 +20,7 @@ use serde_json::json;
 
 use crate::{
     allocator::{note_activity, suit_limit},
-    arrow::{Described, Exporter, Fate, Loans},
+    arrow::{Described, Exporter, Fate, PinnedBuffers},
     mailbox::{Bell, Mailbox, Reply},
     operation::{Operation, Workspace},
     teardown,
@@ -45,7 +45,7 @@ struct JobSettings {
 pub struct Job {
     /// Gone once the job is closed.
     workspace: Option<Arc<Workspace>>,
-    loans: Arc<Loans>,
+    pinned: Arc<PinnedBuffers>,
     /// That of the latest operation.
     exporter: Option<Exporter>,
 }
@@ -59,10 +59,10 @@ impl Job {
         let new_budget = || Budget::new(memory_limit as usize);
         let budget = if is_shared { SHARED_BUDGET.get_or_init(new_budget).clone() } else { new_budget() };
         let context = Arc::new(Context::new(Settings { threads: threads.max(1), budget, spill_folder }));
-        let (mailbox, loans) = (Arc::new(Mailbox::new(bell)), Arc::<Loans>::default());
+        let (mailbox, pinned) = (Arc::new(Mailbox::new(bell)), Arc::<PinnedBuffers>::default());
         teardown::watch(env, &context, &mailbox)?;
         let workspace = Some(Arc::new(Workspace::new(context, mailbox)));
-        Ok(Self { workspace, exporter: None, loans })
+        Ok(Self { workspace, exporter: None, pinned })
     }
 
     /// Returns the outcome of small work at once. Otherwise a message will tell how it ended.
@@ -87,7 +87,7 @@ impl Job {
             _ => Fate::Dropped { garbage_bytes: workspace.context.memory.garbage() },
         };
         // SAFETY: an environment finalizes its jobs before it ends.
-        self.exporter = Some(unsafe { Exporter::new(*env, self.loans.clone(), fate) });
+        self.exporter = Some(unsafe { Exporter::new(*env, self.pinned.clone(), fate) });
         let work = move || {
             let outcome =
                 catch_panic(|| workspace.context.while_busy(true, || workspace.perform(operation, batches, threads)));
@@ -190,7 +190,7 @@ impl Job {
     fn read(&self, words: &[f64], anchors: Vec<Uint8Array>) -> napi::Result<Described> {
         // SAFETY: `src/arrow/borrow.ts` measures each `ArrayBuffer` and guards it against transfer
         // and resizing, and no JavaScript runs between there and here.
-        unsafe { Described::read(words, anchors, &self.loans) }.map_err(to_js)
+        unsafe { Described::read(words, anchors, &self.pinned) }.map_err(to_js)
     }
 }
 

@@ -6,7 +6,7 @@ use arrow_buffer::Buffer;
 use napi::bindgen_prelude::Uint8Array;
 use saltjoin_core::{Error, Result};
 
-use super::loans::{Loan, Loans};
+use super::pinned::{PinnedBuffer, PinnedBuffers};
 
 /// An Arrow JS `Data`, not yet checked.
 pub struct Node {
@@ -41,13 +41,13 @@ const NODE_WEIGHT: usize = 1024;
 
 impl Described {
     /// # Safety
-    /// `words` must start with the size of each anchor's `ArrayBuffer`, as [`Loans::borrow`] requires.
-    pub unsafe fn read(words: &[f64], anchors: Vec<Uint8Array>, loans: &Arc<Loans>) -> Result<Self> {
-        let mut reader = Reader { words: words.iter(), loans: Vec::with_capacity(anchors.len()), weight: 0 };
+    /// `words` must start with the size of each anchor's `ArrayBuffer`, as [`PinnedBuffers::pin`] requires.
+    pub unsafe fn read(words: &[f64], anchors: Vec<Uint8Array>, pinned: &Arc<PinnedBuffers>) -> Result<Self> {
+        let mut reader = Reader { words: words.iter(), pinned: Vec::with_capacity(anchors.len()), weight: 0 };
         for anchor in anchors {
             let bytes = reader.number()?;
             // SAFETY: the caller's promise.
-            reader.loans.push(unsafe { loans.borrow(anchor, bytes) });
+            reader.pinned.push(unsafe { pinned.pin(anchor, bytes) });
         }
         let batches = reader.list(Reader::node)?;
         let dictionaries = reader.list(|reader| match reader.number()?.checked_sub(1) {
@@ -60,7 +60,7 @@ impl Described {
 
 struct Reader<'a> {
     words: std::slice::Iter<'a, f64>,
-    loans: Vec<Arc<Loan>>,
+    pinned: Vec<Arc<PinnedBuffer>>,
     weight: usize,
 }
 
@@ -78,9 +78,9 @@ impl Reader<'_> {
         if bytes == 0 {
             return Ok(Buffer::default());
         }
-        let (loan, start) = (self.number()?, self.number()?);
+        let (index, start) = (self.number()?, self.number()?);
         self.weight += bytes;
-        let buffer = self.loans.get(loan).and_then(|loan| loan.buffer(start..start.saturating_add(bytes)));
+        let buffer = self.pinned.get(index).and_then(|pinned| pinned.buffer(start..start.saturating_add(bytes)));
         buffer.ok_or_else(|| Error::internal("a buffer lies outside its ArrayBuffer"))
     }
 

@@ -1,10 +1,15 @@
-//! Writes the descriptors that `src/arrow/assemble.ts` reads, and hands their buffers to JavaScript.
+//! Exports columns as C Data, describes that for `src/arrow/assemble.ts`, and hands over the buffers.
 
-use std::{ffi::c_void, ptr, sync::Arc};
+use std::{
+    ffi::c_void,
+    ops::Range,
+    ptr::{self, NonNull},
+    sync::Arc,
+};
 
-use arrow_array::{OffsetSizeTrait, RecordBatch};
+use arrow_array::{OffsetSizeTrait, RecordBatch, ffi::FFI_ArrowArray};
 use arrow_buffer::{Buffer, MutableBuffer, ScalarBuffer, ToByteSlice};
-use arrow_data::ArrayData;
+use arrow_data::{ArrayData, BufferSpec, layout};
 use arrow_schema::{DataType, UnionMode};
 use napi::{
     Env,
@@ -16,15 +21,15 @@ use saltjoin_core::runtime::lock;
 use crate::allocator::note_activity;
 
 use super::{
-    ballast::{Ballast, Cover, Fate},
+    external_memory::{Cover, ExternalReservation, Fate},
     layout::from_zero,
-    loans::{Loan, Loans},
+    pinned::{PinnedBuffer, PinnedBuffers},
     shared::{Shared, Sighting},
 };
 
 /// Smaller buffers are copied into one `ArrayBuffer` a batch. That takes less time than making an
 /// external one, and frees them without waiting for a finalizer.
-const LEAST_EXTERNAL_BYTES: usize = 16 << 10;
+const MIN_EXTERNAL_BYTES: usize = 16 << 10;
 /// Enough for any type, should the batch come back as a source.
 const ALIGNMENT: usize = 16;
 /// Workers take turns to emit batches, each perhaps with the dictionary of its own row group.
@@ -32,9 +37,9 @@ const DICTIONARIES_PER_COLUMN: usize = 4;
 
 /// Exports the batches of one result.
 pub struct Exporter {
-    loans: Arc<Loans>,
+    pinned: Arc<PinnedBuffers>,
     fate: Fate,
-    ballast: Ballast,
+    reservation: ExternalReservation,
     shared: Vec<Shared>,
     /// For each column, the dictionaries that JavaScript remembers.
     dictionaries: Vec<Remembered>,
@@ -49,10 +54,10 @@ struct Remembered {
 impl Exporter {
     /// # Safety
     /// The exporter must be dropped before `env` is.
-    pub unsafe fn new(env: Env, loans: Arc<Loans>, fate: Fate) -> Self {
+    pub unsafe fn new(env: Env, pinned: Arc<PinnedBuffers>, fate: Fate) -> Self {
         // SAFETY: the caller's promise.
-        let ballast = unsafe { Ballast::new(env, fate) };
-        Self { loans, fate, ballast, shared: Vec::new(), dictionaries: Vec::new() }
+        let reservation = unsafe { ExternalReservation::new(env, fate) };
+        Self { pinned, fate, reservation, shared: Vec::new(), dictionaries: Vec::new() }
     }
 
     /// Returns `[slab, ...regions]`. The slab holds the small buffers, then the descriptor, then the
@@ -60,14 +65,14 @@ impl Exporter {
     pub fn export<'env>(&mut self, env: &'env Env, batch: &RecordBatch) -> napi::Result<Vec<Unknown<'env>>> {
         let exported = self.describe(batch);
         let slab = exported.slab();
-        let covered = |buffer: Buffer| self.ballast.cover(buffer.len(), |cover| external(env, buffer, cover));
+        let covered = |buffer: Buffer| self.reservation.cover(buffer.len(), |cover| external(env, buffer, cover));
         // When V8 allocates a buffer it first runs a minor collection if external ones have piled up.
         // That frees streamed batches early, but is wasted on batches that are all kept.
         let has_external = exported.regions.iter().any(|region| matches!(region, Region::Own(_)));
         let slab =
             if matches!(self.fate, Fate::Kept) && has_external { covered(slab.into()) } else { copy(env, &slab) };
         let regions = exported.regions.into_iter().map(|region| match region {
-            Region::Lent(loan) => (&mut *lock(&loan.anchor)).into_unknown(env),
+            Region::Pinned(pinned) => (&mut *lock(&pinned.anchor)).into_unknown(env),
             Region::Own(buffer) => covered(buffer),
         });
         [slab].into_iter().chain(regions).collect()
@@ -75,23 +80,26 @@ impl Exporter {
 
     fn describe(&mut self, batch: &RecordBatch) -> Exported {
         self.dictionaries.resize(batch.num_columns(), Remembered::default());
-        let mut writer = Writer { loans: &self.loans, exported: Exported::default() };
-        writer.numbers([batch.num_rows()]);
+        let mut exported = Exported::default();
+        exported.numbers([batch.num_rows()]);
         self.shared.resize_with(batch.num_columns(), Shared::default);
         for ((column, shared), remembered) in batch.columns().iter().zip(&mut self.shared).zip(&mut self.dictionaries) {
             let spent = shared.take_spent();
-            writer.numbers([spent.len()]);
-            spent.into_iter().for_each(|slot| writer.numbers([slot]));
+            exported.numbers([spent.len()]);
+            spent.into_iter().for_each(|slot| exported.numbers([slot]));
             // Whether the column follows, then the slot that it is remembered in.
             match shared.sight(column) {
-                Sighting::Again { slot } => writer.numbers([0, slot]),
+                Sighting::Again { slot } => exported.numbers([0, slot]),
                 Sighting::First { slot } => {
-                    writer.numbers([1, slot]);
-                    writer.node(&column.to_data(), 0, column.len(), remembered);
+                    exported.numbers([1, slot]);
+                    let data = column.to_data();
+                    let root = &Arc::new(FFI_ArrowArray::new(&data));
+                    let mut writer = Writer { pinned: &self.pinned, out: &mut exported, root, remembered };
+                    writer.node(root, &data, 0..data.len());
                 }
             }
         }
-        writer.exported
+        exported
     }
 }
 
@@ -105,11 +113,15 @@ struct Exported {
 
 enum Region {
     /// The caller's own memory, passed on by the join.
-    Lent(Arc<Loan>),
+    Pinned(Arc<PinnedBuffer>),
     Own(Buffer),
 }
 
 impl Exported {
+    fn numbers<const N: usize>(&mut self, numbers: [usize; N]) {
+        self.words.extend(numbers.map(|number| number as f64));
+    }
+
     fn slab(&self) -> MutableBuffer {
         let (words, count) = (self.words.to_byte_slice(), (self.words.len() as f64).to_ne_bytes());
         let mut slab = MutableBuffer::from_len_zeroed(self.small_bytes + words.len() + count.len());
@@ -121,22 +133,22 @@ impl Exported {
     }
 }
 
+/// Describes one column.
 struct Writer<'a> {
-    loans: &'a Loans,
-    exported: Exported,
+    pinned: &'a PinnedBuffers,
+    out: &'a mut Exported,
+    /// The column as C Data, which is released with the last of its buffers.
+    root: &'a Arc<FFI_ArrowArray>,
+    remembered: &'a mut Remembered,
 }
 
 impl Writer<'_> {
-    fn numbers<const N: usize>(&mut self, numbers: [usize; N]) {
-        self.exported.words.extend(numbers.map(|number| number as f64));
-    }
-
     fn buffer(&mut self, buffer: Buffer) {
-        let (bytes, out) = (buffer.len(), &mut self.exported);
-        let (region, offset) = if let Some((loan, offset)) = self.loans.find(buffer.as_ptr().addr(), bytes) {
-            out.regions.push(Region::Lent(loan));
+        let (bytes, out) = (buffer.len(), &mut *self.out);
+        let (region, offset) = if let Some((pinned, offset)) = self.pinned.find(buffer.as_ptr().addr(), bytes) {
+            out.regions.push(Region::Pinned(pinned));
             (out.regions.len(), offset)
-        } else if bytes >= LEAST_EXTERNAL_BYTES {
+        } else if bytes >= MIN_EXTERNAL_BYTES {
             out.regions.push(Region::Own(buffer));
             (out.regions.len(), 0)
         } else {
@@ -145,86 +157,87 @@ impl Writer<'_> {
             out.small.push((offset, buffer));
             (0, offset)
         };
-        self.numbers([region, offset, bytes]);
+        out.numbers([region, offset, bytes]);
     }
 
-    /// Describes `rows` rows of `data` from `start`, as an Arrow JS `Data` whose offset is zero.
-    fn node(&mut self, data: &ArrayData, start: usize, rows: usize, remembered: &mut Remembered) {
-        let nulls =
-            data.nulls().map(|nulls| if rows == nulls.len() { nulls.clone() } else { nulls.slice(start, rows) });
-        let nulls = nulls.filter(|nulls| nulls.null_count() > 0);
-        self.numbers([rows, nulls.as_ref().map_or(0, |nulls| nulls.null_count())]);
-        if let Some(nulls) = nulls {
-            self.buffer(nulls.inner().sliced());
-        }
-        let (first, buffers, children) = (data.offset() + start, data.buffers(), data.child_data());
-        let fixed = |index: usize, width: usize| buffers[index].slice_with_length(first * width, rows * width);
+    /// Describes some `rows` of an array within the root, as an Arrow JS `Data` whose offset is zero.
+    /// `data` is what it was made of, which has its type and tells one dictionary from another.
+    fn node(&mut self, array: &FFI_ArrowArray, data: &ArrayData, rows: Range<usize>) {
+        use DataType::*;
+        assert!(rows.end <= array.len(), "rows beyond an array");
+        let (root, layout) = (self.root, layout(data.data_type()));
+        let rows = array.offset() + rows.start..array.offset() + rows.end;
+        let buffer = |index, width: usize, items: Range<usize>| {
+            let start = NonNull::new(array.buffer(index).cast_mut()).expect("only an unused bitmap is absent");
+            // SAFETY: each use asks only for what the interface promises these rows of this type, and `root` keeps it.
+            unsafe { Buffer::from_custom_allocation(start.add(items.start * width), items.len() * width, root.clone()) }
+        };
+        let bits = |index| buffer(index, 1, 0..rows.end.div_ceil(8)).bit_slice(rows.start, rows.len());
+        let validity = (layout.can_contain_null_mask && array.null_count() > 0).then(|| bits(0));
+        let count = |bits: &Buffer| rows.len() - bits.count_set_bits_offset(0, rows.len());
+        let nulls = validity
+            .as_ref()
+            .map_or(0, |bits| if rows.len() == array.len() { array.null_count() } else { count(bits) });
+        self.out.numbers([rows.len(), nulls]);
+        validity.into_iter().filter(|_| nulls > 0).for_each(|bits| self.buffer(bits));
+
+        let mut items = rows.clone();
+        let offsets = |width| buffer(1, width, rows.start..rows.end + 1);
+        let bytes = (array.num_children() == 0).then_some(|span| buffer(2, 1, span));
         match data.data_type() {
-            DataType::Null => {}
-            DataType::Boolean => self.buffer(buffers[0].bit_slice(first, rows)),
-            DataType::Utf8 | DataType::Binary => self.bytes::<i32>(buffers, first, rows),
-            DataType::LargeUtf8 | DataType::LargeBinary => self.bytes::<i64>(buffers, first, rows),
-            DataType::Utf8View | DataType::BinaryView => {
-                self.buffer(fixed(0, size_of::<u128>()));
-                self.numbers([buffers.len() - 1]);
-                buffers[1..].iter().for_each(|buffer| self.buffer(buffer.clone()));
+            Utf8 | Binary | List(_) | Map(..) => items = self.span::<i32>(offsets(4).into(), bytes),
+            LargeUtf8 | LargeBinary | LargeList(_) => items = self.span::<i64>(offsets(8).into(), bytes),
+            FixedSizeList(_, size) => items = rows.start * *size as usize..rows.end * *size as usize,
+            _ => (usize::from(layout.can_contain_null_mask)..).zip(&layout.buffers).for_each(
+                |(index, spec)| match spec {
+                    BufferSpec::FixedWidth { byte_width, .. } => self.buffer(buffer(index, *byte_width, rows.clone())),
+                    _ => self.buffer(bits(index)),
+                },
+            ),
+        }
+        if layout.variadic {
+            // They lie between the views and a last buffer of their sizes.
+            let last = array.num_buffers() - 1;
+            let sizes = ScalarBuffer::<i64>::from(buffer(last, size_of::<i64>(), 0..last - 2));
+            self.out.numbers([sizes.len()]);
+            (2..).zip(&sizes).for_each(|(index, &size)| self.buffer(buffer(index, 1, 0..size as usize)));
+        }
+        for (index, child) in data.child_data().iter().enumerate() {
+            match (array.dictionary(), data.data_type()) {
+                (Some(values), _) => self.dictionary(values, child),
+                (_, Union(_, UnionMode::Dense)) => self.node(array.child(index), child, 0..child.len()),
+                _ => self.node(array.child(index), child, items.clone()),
             }
-            DataType::List(_) | DataType::Map(..) => self.list::<i32>(data, first, rows, remembered),
-            DataType::LargeList(_) => self.list::<i64>(data, first, rows, remembered),
-            DataType::FixedSizeList(_, size) => {
-                self.node(&children[0], first * *size as usize, rows * *size as usize, remembered);
-            }
-            DataType::Struct(_) => children.iter().for_each(|child| self.node(child, first, rows, remembered)),
-            DataType::Union(_, UnionMode::Sparse) => {
-                self.buffer(fixed(0, 1));
-                children.iter().for_each(|child| self.node(child, first, rows, remembered));
-            }
-            DataType::Union(_, UnionMode::Dense) => {
-                self.buffer(fixed(0, 1));
-                self.buffer(fixed(1, size_of::<i32>()));
-                children.iter().for_each(|child| self.node(child, 0, child.len(), remembered));
-            }
-            DataType::Dictionary(codes, _) => {
-                self.buffer(fixed(0, codes.primitive_width().expect("codes are integers")));
-                self.dictionary(&children[0], remembered);
-            }
-            DataType::FixedSizeBinary(width) => self.buffer(fixed(0, *width as usize)),
-            other => self.buffer(fixed(0, other.primitive_width().expect("JavaScript refuses the other types"))),
         }
     }
 
-    fn bytes<O: OffsetSizeTrait>(&mut self, buffers: &[Buffer], first: usize, rows: usize) {
-        let offsets = ScalarBuffer::<O>::new(buffers[0].clone(), first, rows + 1);
-        let (start, end) = (offsets[0].as_usize(), offsets[rows].as_usize());
-        if self.loans.find(buffers[1].as_ptr().addr(), end).is_some() {
-            self.buffer(offsets.into_inner());
-            self.buffer(buffers[1].slice_with_length(0, end));
-        } else {
-            // V8 would count the bytes before a slice again for every slice.
-            self.buffer(from_zero(offsets));
-            self.buffer(buffers[1].slice_with_length(start, end - start));
-        }
-    }
-
-    fn list<O: OffsetSizeTrait>(&mut self, data: &ArrayData, first: usize, rows: usize, remembered: &mut Remembered) {
-        let offsets = ScalarBuffer::<O>::new(data.buffers()[0].clone(), first, rows + 1);
-        let (start, end) = (offsets[0].as_usize(), offsets[rows].as_usize());
-        self.buffer(from_zero(offsets));
-        self.node(&data.child_data()[0], start, end - start, remembered);
+    /// Writes offsets, and the `bytes` that they span unless they span a child. Returns the span.
+    fn span<O: OffsetSizeTrait>(
+        &mut self,
+        offsets: ScalarBuffer<O>,
+        bytes: Option<impl Fn(Range<usize>) -> Buffer>,
+    ) -> Range<usize> {
+        let span = offsets[0].as_usize()..offsets[offsets.len() - 1].as_usize();
+        let bytes = bytes.map(|bytes| bytes(0..span.end));
+        // Unless they are its own, V8 would count the bytes before a slice again for every slice.
+        let is_pinned = bytes.as_ref().is_some_and(|bytes| self.pinned.find(bytes.as_ptr().addr(), span.end).is_some());
+        self.buffer(if is_pinned { offsets.into_inner() } else { from_zero(offsets) });
+        bytes.into_iter().for_each(|bytes| self.buffer(if is_pinned { bytes } else { bytes.slice(span.start) }));
+        span
     }
 
     /// Writes whether the values follow, then the slot that they are remembered in.
-    fn dictionary(&mut self, values: &ArrayData, remembered: &mut Remembered) {
-        if let Some(slot) = remembered.slots.iter().position(|slot| slot.as_ref().is_some_and(|old| old.ptr_eq(values)))
-        {
-            return self.numbers([0, slot]);
+    fn dictionary(&mut self, array: &FFI_ArrowArray, values: &ArrayData) {
+        let is_same = |slot: &Option<ArrayData>| slot.as_ref().is_some_and(|old| old.ptr_eq(values));
+        if let Some(slot) = self.remembered.slots.iter().position(is_same) {
+            return self.out.numbers([0, slot]);
         }
-        self.numbers([1]);
-        self.node(values, 0, values.len(), remembered);
-        let slot = remembered.count % DICTIONARIES_PER_COLUMN;
-        remembered.count += 1;
-        remembered.slots[slot] = Some(values.clone());
-        self.numbers([slot]);
+        self.out.numbers([1]);
+        self.node(array, values, 0..values.len());
+        let slot = self.remembered.count % DICTIONARIES_PER_COLUMN;
+        self.remembered.count += 1;
+        self.remembered.slots[slot] = Some(values.clone());
+        self.out.numbers([slot]);
     }
 }
 

@@ -1,22 +1,23 @@
 //! Arrow arrays to and from JavaScript, without copying their values. `src/arrow/` is the other half.
 //!
-//! Arrays cross as *descriptors*: a flat list of numbers that places each buffer in one of a list
-//! of `ArrayBuffer`s. Schemas cross as JSON, with the C Data interface's format strings.
+//! Arrays enter and leave arrow-rs through the C Data interface. JavaScript cannot follow its
+//! pointers, so it gets a *descriptor*: a flat list of numbers that places each buffer in one of a
+//! list of `ArrayBuffer`s. Schemas cross as JSON, with the interface's format strings.
 
-mod ballast;
 mod c_data;
 mod check;
 mod descriptor;
 mod export;
+mod external_memory;
 mod import;
 mod layout;
-mod loans;
+mod pinned;
 mod schema;
 mod shared;
 
-pub use ballast::Fate;
 pub use descriptor::Described;
 pub use export::Exporter;
+pub use external_memory::Fate;
 pub use import::Importer;
-pub use loans::Loans;
+pub use pinned::PinnedBuffers;
 pub use schema::{FieldJson, schema_from_json, schema_to_json};

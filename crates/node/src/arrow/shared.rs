@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use arrow_array::{Array, ArrayRef};
 
 /// More arrays of one column than the join shares at once.
-const MOST_SLOTS: usize = 64;
+const MAX_SLOTS: usize = 64;
 /// JavaScript keeps nothing in this slot.
 const NO_SLOT: usize = 0;
 
@@ -40,13 +40,13 @@ impl Shared {
         }
         let index = match self.arrays.iter().position(Option::is_none) {
             Some(empty) => empty,
-            None if self.arrays.len() < MOST_SLOTS => {
+            None if self.arrays.len() < MAX_SLOTS => {
                 self.arrays.push(None);
                 self.arrays.len() - 1
             }
             None => {
                 self.evictions += 1;
-                self.evictions % MOST_SLOTS
+                self.evictions % MAX_SLOTS
             }
         };
         self.arrays[index] = Some(Arc::downgrade(array));

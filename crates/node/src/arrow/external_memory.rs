@@ -2,19 +2,19 @@
 //!
 //! V8 starts one whenever external memory has risen some tens of MiB above its lowest point, which a
 //! result does many times a second, although kept batches cannot be freed and minor collections free
-//! dropped ones. So the addon reports a large step of memory ahead, as *ballast*, and takes each new
-//! buffer's bytes off it. The total then rises once a step.
+//! dropped ones. So the addon reserves a large step of external memory ahead, and takes each new
+//! buffer's bytes off the reservation. The total then rises once a step.
 
 use std::{cell::Cell, rc::Rc};
 
 use napi::{Env, sys};
 
-/// While the ballast is used up, V8 may overlook this much growth in other external memory.
-const LARGEST_STEP: usize = 1 << 30;
+/// While the reservation is used up, V8 may overlook this much growth in other external memory.
+const MAX_STEP_BYTES: usize = 1 << 30;
 /// Dropped batches that outlive minor collections pile up unnoticed to this size.
-const MOST_DROPPED_BYTES: usize = 128 << 20;
+const MAX_DROPPED_BYTES: usize = 128 << 20;
 /// A step costs one full collection, which a small result should be spared.
-const LEAST_RESULT_BYTES: usize = 16 << 20;
+const MIN_RESULT_BYTES: usize = 16 << 20;
 
 /// What the consumer does with a result's batches.
 #[derive(Clone, Copy)]
@@ -26,36 +26,38 @@ pub enum Fate {
     },
 }
 
-pub struct Ballast {
+pub struct ExternalReservation {
     env: Env,
     step: usize,
-    most_covered: usize,
+    max_covered: usize,
     remaining: Cell<usize>,
     result_bytes: Cell<usize>,
     covered: Rc<Cell<usize>>,
 }
 
-/// Lives as long as a buffer whose bytes are taken off the ballast.
+/// Lives as long as a buffer whose bytes are taken off the reservation.
 pub struct Cover {
     bytes: usize,
     covered: Rc<Cell<usize>>,
 }
 
-impl Ballast {
+impl ExternalReservation {
     /// # Safety
-    /// The ballast must be dropped before `env` is.
+    /// The reservation must be dropped before `env` is.
     pub unsafe fn new(env: Env, fate: Fate) -> Self {
-        let (step, most_covered) = match fate {
-            Fate::Kept => (LARGEST_STEP, usize::MAX),
-            Fate::Dropped { garbage_bytes } => (garbage_bytes.min(LARGEST_STEP), garbage_bytes.min(MOST_DROPPED_BYTES)),
+        let (step, max_covered) = match fate {
+            Fate::Kept => (MAX_STEP_BYTES, usize::MAX),
+            Fate::Dropped { garbage_bytes } => {
+                (garbage_bytes.min(MAX_STEP_BYTES), garbage_bytes.min(MAX_DROPPED_BYTES))
+            }
         };
-        Self { env, step, most_covered, remaining: 0.into(), result_bytes: 0.into(), covered: Rc::default() }
+        Self { env, step, max_covered, remaining: 0.into(), result_bytes: 0.into(), covered: Rc::default() }
     }
 
     /// Runs `create`, which tells V8 of a buffer of `bytes` and keeps the cover with it.
     pub fn cover<T>(&self, bytes: usize, create: impl FnOnce(Option<Cover>) -> T) -> T {
         self.result_bytes.set(self.result_bytes.get() + bytes);
-        if self.result_bytes.get() < LEAST_RESULT_BYTES || self.covered.get() + bytes > self.most_covered {
+        if self.result_bytes.get() < MIN_RESULT_BYTES || self.covered.get() + bytes > self.max_covered {
             return create(None);
         }
         if self.remaining.get() < bytes {
@@ -77,7 +79,7 @@ impl Ballast {
     }
 }
 
-impl Drop for Ballast {
+impl Drop for ExternalReservation {
     fn drop(&mut self) {
         self.report(0);
     }
