@@ -17,7 +17,7 @@ const LAYERS = [
   ['plan', 'storage'],
   ['native'],
   ['arrow'],
-  ['errors'],
+  ['errors', 'addon-types'],
 ];
 
 const FILES = readdirSync(SRC, { recursive: true, encoding: 'utf8' }).filter((path) => path.endsWith('.ts'));

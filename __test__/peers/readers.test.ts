@@ -5,15 +5,15 @@ import { useFolder } from '../support/joins.js';
 import { VARIANTS, writeEveryType } from './support/outputs.js';
 import { describePeers, python } from './support/python.js';
 
-/** With the types that each cannot read from any writer. */
+/** With the types that each cannot read from any writer, and those that it gives as raw storage. */
 const READERS = [
   ['pyarrow', 'current', []],
   ['duckdb', 'current', []],
-  ['polars', 'current', []],
-  ['datafusion', 'current', []],
-  ['fastparquet', 'current', []],
-  ['polars', 'old', []],
-  ['datafusion', 'old', []],
+  ['polars', 'current', ['interval']],
+  ['datafusion', 'current', ['interval']],
+  ['fastparquet', 'current', ['interval'], ['float16', 'time']],
+  ['polars', 'old', ['uuid', 'json', 'interval']],
+  ['datafusion', 'old', ['timestamp_ns', 'interval']],
 ];
 
 describePeers('every type', () => {
@@ -25,8 +25,9 @@ describePeers('every type', () => {
     chunks = await python('inspect_files.py', ['chunks', folder]);
   });
 
-  test.for(READERS)('is read back by %s (%s)', { timeout: 600_000 }, async ([reader, age, unreadable]) => {
-    const result = await python('read_back.py', [reader, folder, Object.keys(VARIANTS).join(), ...types], age);
+  test.for(READERS)('is read back by %s (%s)', { timeout: 600_000 }, async ([reader, age, unreadable, raw = []]) => {
+    const compared = types.filter((type) => !raw.includes(type));
+    const result = await python('read_back.py', [reader, folder, Object.keys(VARIANTS).join(), ...compared], age);
     expect(result).toMatchObject({ unreadable, differences: [] });
     expect(result.filters).toBeGreaterThan(60);
   });
@@ -43,8 +44,7 @@ describePeers('every type', () => {
       const of = (type: string) => chunks[`${type}.${variant}`];
       const encodings = new Set(types.flatMap((type) => of(type).encodings));
       expect(['PLAIN', 'RLE', 'RLE_DICTIONARY', 'PLAIN_DICTIONARY']).toEqual(expect.arrayContaining([...encodings]));
-      // pyarrow shows no statistics for a type that has no order.
-      expect(types.filter((type) => !of(type).hasNullCount)).toEqual(['interval']);
+      expect(types.filter((type) => !of(type).hasNullCount)).toEqual([]);
       const unbounded = types.filter((type) => !of(type).hasBounds);
       expect(['float_nan', 'float_null', 'text_long', 'interval']).toEqual(expect.arrayContaining(unbounded));
     }

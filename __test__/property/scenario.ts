@@ -24,7 +24,7 @@ interface KeyColumn {
 }
 
 const SOURCE_KINDS = ['table', 'batches', 'generator', 'generator', 'stream', 'objects', 'join', 'parquet', 'ipc'];
-const MOST_PAIRS_OF_A_KEY = 6000;
+const MAX_PAIRS_OF_A_KEY = 6000;
 
 function drawKeyColumn(random: Random, family: Family, isAlone: boolean): KeyColumn {
   const types = [random.pick(family.types), random.pick(family.types)];
@@ -58,7 +58,7 @@ function thinned(left: (string | null)[][], right: (string | null)[][]) {
   return right.filter((parts) => {
     const key = JSON.stringify(parts);
     const [added, before] = [leftRows.get(key) ?? 0, pairs.get(key) ?? 0];
-    if (added > 0 && (before > MOST_PAIRS_OF_A_KEY || total > 3 * MOST_PAIRS_OF_A_KEY)) return false;
+    if (added > 0 && (before > MAX_PAIRS_OF_A_KEY || total > 3 * MAX_PAIRS_OF_A_KEY)) return false;
     pairs.set(key, before + added);
     total += added;
     return true;

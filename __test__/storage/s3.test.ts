@@ -3,7 +3,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { S3Client } from '@aws-sdk/client-s3';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { MOST_PARTS, PartPool, partBytes } from '../../src/storage/s3/parts.js';
+import { MAX_PARTS, PartPool, partBytes } from '../../src/storage/s3/parts.js';
 import { contentOf } from './support/files.js';
 import { faultProxy, refusal, slowDown } from './support/proxy.js';
 import { credentials, useS3Server } from './support/server.js';
@@ -98,7 +98,7 @@ describe('reading', () => {
 
 describe('uploading', () => {
   test('parts are at least 5 MiB and at most 5 GiB, and reach almost 5 TiB', () => {
-    const sizes = Array.from({ length: MOST_PARTS }, (_, index) => partBytes(index + 1));
+    const sizes = Array.from({ length: MAX_PARTS }, (_, index) => partBytes(index + 1));
     expect(Math.min(...sizes)).toBe(5 * MiB);
     expect(Math.max(...sizes)).toBeLessThanOrEqual(5 * 2 ** 30);
     expect(sizes.reduce((a, b) => a + b)).toBeGreaterThan(4.88 * 2 ** 40);

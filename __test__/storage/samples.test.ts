@@ -44,3 +44,11 @@ test('stored batches are resumed', async () => {
   await batches.close(true);
   expect(namesIn(tempPath)).toEqual([]);
 });
+
+test("the stored types of partitions' columns are used", async () => {
+  const table = await join(sample('partitions-v1'), [], { on: 'id', how: 'anti', keepOrder: true }).toTable();
+  expect(table.toArray().map((row) => ({ ...row }))).toEqual([
+    { id: 1, code: '12', rate: 1 },
+    { id: 2, code: '34', rate: 2 },
+  ]);
+});

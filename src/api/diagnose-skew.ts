@@ -1,5 +1,5 @@
 import { type Diagnosis, diagnosisOf } from '../diagnose/diagnosis.js';
-import { MOST_PARTITIONS } from '../plan/workload.js';
+import { MAX_PARTITIONS } from '../plan/workload.js';
 import type { NameIn } from './inference.js';
 import { columnNames, fields, required, wholeNumber } from './options/rules.js';
 import { DEFAULT_SEED, RUN_RULES, runSettingsOf } from './options/run.js';
@@ -8,14 +8,14 @@ import { guard, handleOf } from './sources/index.js';
 import type { DiagnoseOptions, Source } from './types.js';
 
 const DEFAULT_TOP = 10;
-const MOST_TOP = 10_000;
+const MAX_TOP = 10_000;
 /** As in Spark, so that the loads foretell those of a job there. */
 const DEFAULT_PARTITIONS = 200;
 
 const checkOptions = fields({
   on: columnNames,
-  top: wholeNumber(1, MOST_TOP),
-  partitions: wholeNumber(1, MOST_PARTITIONS),
+  top: wholeNumber(1, MAX_TOP),
+  partitions: wholeNumber(1, MAX_PARTITIONS),
   seed: wholeNumber(0),
   ...RUN_RULES,
 });

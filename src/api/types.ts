@@ -123,6 +123,8 @@ export interface WriteOptions {
   compression?: Compression;
   /** In CSV and TSV, neutralises text that a spreadsheet would run as a formula. */
   escapeFormulas?: boolean;
+  /** Writes a `column=value` folder for each value of these columns, in a folder destination. */
+  partitionBy?: string | readonly string[];
   /** `false` skips syncing a local output, which a power cut may then damage. */
   sync?: boolean;
 }

@@ -17,8 +17,8 @@ const VALUE_BYTES = 8;
 /** Room for the young generation, which counts towards the heap's limit, and for the rest of the program. */
 const HEAP_RESERVE = 64 * 2 ** 20;
 /** Nested and binary values take up to this many times their Arrow bytes as objects. */
-const MOST_GROWTH = 32;
-const LEAST_BLAMED_SHARE = 1 / 4;
+const MAX_GROWTH = 32;
+const MIN_BLAMED_SHARE = 1 / 4;
 
 export type Form = 'table' | 'rows';
 
@@ -74,9 +74,9 @@ async function watchHeap(): Promise<(objects: number) => boolean> {
     const { heap_size_limit: limit, used_heap_size: used } = getHeapStatistics();
     leastUsed = Math.min(leastUsed, used);
     // The array of all objects is copied as it grows.
-    const needed = HEAP_RESERVE + SMALL_BYTES * MOST_GROWTH + objects * VALUE_BYTES;
+    const needed = HEAP_RESERVE + SMALL_BYTES * MAX_GROWTH + objects * VALUE_BYTES;
     // What filled the heap before may well be garbage, so the objects themselves must be much of the cause.
-    return used + needed > limit && used - leastUsed > limit * LEAST_BLAMED_SHARE;
+    return used + needed > limit && used - leastUsed > limit * MIN_BLAMED_SHARE;
   };
 }
 

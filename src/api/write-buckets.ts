@@ -7,11 +7,11 @@ import { guard, handleOf } from './sources/index.js';
 import type { BucketOptions, BucketReport, Source } from './types.js';
 
 /** Spark's file names have five digits for the bucket. */
-const MOST_BUCKETS = 100_000;
+const MAX_BUCKETS = 100_000;
 
 const checkOptions = fields({
   on: columnNames,
-  buckets: wholeNumber(1, MOST_BUCKETS),
+  buckets: wholeNumber(1, MAX_BUCKETS),
   overwrite: flag,
   compression,
   sync: flag,

@@ -1,6 +1,6 @@
 /** Packs JavaScript values into an Arrow array of one of the types that `Inference` gives. */
 import { Data, type DataType, type Field, type Int, Type } from 'apache-arrow';
-import { kindOf, MOST_INT64, valueError, wrongKind } from './object-types.js';
+import { kindOf, MAX_INT64, valueError, wrongKind } from './object-types.js';
 
 /** Some values of a column, or of one place inside it. */
 export interface Cells {
@@ -13,7 +13,7 @@ export interface Cells {
 /** The values outgrow 32-bit offsets; fewer rows may fit. */
 export class OffsetOverflow extends Error {}
 
-const MOST_OFFSET = 2 ** 31 - 1;
+const MAX_OFFSET = 2 ** 31 - 1;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** Longer text is encoded faster by a call into Node than by a loop. */
 const SHORT_TEXT = 32;
@@ -81,7 +81,7 @@ function pack(type: DataType, cells: Cells): Packed {
 
 function integers({ path, values, rowOf }: Cells, isSigned: boolean): BigInt64Array | BigUint64Array {
   const data = isSigned ? new BigInt64Array(values.length) : new BigUint64Array(values.length);
-  const [least, most] = isSigned ? [-MOST_INT64 - 1n, MOST_INT64] : [0n, 2n * MOST_INT64 + 1n];
+  const [least, most] = isSigned ? [-MAX_INT64 - 1n, MAX_INT64] : [0n, 2n * MAX_INT64 + 1n];
   for (let index = 0; index < values.length; index++) {
     const value = (values[index] as bigint | null) ?? 0n;
     if (value < least || value > most) {
@@ -112,7 +112,7 @@ function offsetsOf(values: (ArrayLike<unknown> | null | undefined)[]): Int32Arra
     end += values[index]?.length ?? 0;
     offsets[index + 1] = end;
   }
-  if (end > MOST_OFFSET) throw new OffsetOverflow();
+  if (end > MAX_OFFSET) throw new OffsetOverflow();
   return offsets;
 }
 
@@ -134,9 +134,9 @@ function text({ path, values, rowOf }: Cells): Packed {
         throw valueError('VALUE_OUT_OF_RANGE', path, rowOf(index), fault);
       }
       extra += size - string.length;
-      if (units + extra > MOST_OFFSET) throw new OffsetOverflow();
+      if (units + extra > MAX_OFFSET) throw new OffsetOverflow();
       if (units + extra > bytes.length) {
-        const larger = Buffer.alloc(Math.min(units + 2 * extra + (units >>> 3), MOST_OFFSET));
+        const larger = Buffer.alloc(Math.min(units + 2 * extra + (units >>> 3), MAX_OFFSET));
         bytes.copy(larger, 0, 0, end);
         bytes = larger;
       }

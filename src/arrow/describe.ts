@@ -3,7 +3,7 @@ import { type Data, type DataType, type Field, type RecordBatch, type Schema, Ty
 import { JoinError } from '../errors.js';
 import { Borrowed, isLost } from './borrow.js';
 import { checkColumnNames, type FieldJson } from './fields.js';
-import { formatOf, MOST_NESTING } from './formats.js';
+import { formatOf, MAX_NESTING } from './formats.js';
 import { mayHaveNulls } from './guards.js';
 import { checkedFormatOf, childFields, encodeField } from './schema.js';
 
@@ -37,7 +37,7 @@ interface SharedDictionary {
 /** Dictionaries by their place in the schema and their first chunk. */
 type Dictionaries = Map<Shape, Map<Data | undefined, SharedDictionary>>;
 
-const MOST_ROWS = 2 ** 40;
+const MAX_ROWS = 2 ** 40;
 
 /** Describes the batches of one source. The addon must import the descriptors in order. */
 export class Describer {
@@ -66,8 +66,8 @@ export class Describer {
 }
 
 function shapeOf(type: DataType, column: string, depth = 0): Shape {
-  if (depth > MOST_NESTING) {
-    throw new JoinError('UNSUPPORTED_TYPE', `Column "${column}" nests more than ${MOST_NESTING} deep. Flatten it.`);
+  if (depth > MAX_NESTING) {
+    throw new JoinError('UNSUPPORTED_TYPE', `Column "${column}" nests more than ${MAX_NESTING} deep. Flatten it.`);
   }
   const format = checkedFormatOf(type, column);
   const children = childFields(type).map((child) => shapeOf(child.type, column, depth + 1));
@@ -122,7 +122,7 @@ function malformed(column: string, fault: string): JoinError {
 }
 
 function count(value: number, column: string): number {
-  if (Number.isInteger(value) && value >= 0 && value <= MOST_ROWS) return value;
+  if (Number.isInteger(value) && value >= 0 && value <= MAX_ROWS) return value;
   throw malformed(column, `${value} is no length or offset`);
 }
 

@@ -1,17 +1,8 @@
 /** The addon's plain description of columns, which needs no Arrow JS. */
+import type { FieldJson } from '../addon-types.js';
 import { JoinError } from '../errors.js';
 
-/** Mirrors `FieldJson` in `crates/node/src/arrow/schema.rs`. */
-export interface FieldJson {
-  name: string;
-  /** As in the C Data interface. For a dictionary, that of its codes; its values are the only child. */
-  format: string;
-  isDictionary: boolean;
-  isSorted: boolean;
-  nullable: boolean;
-  metadata: [string, string][];
-  children: FieldJson[];
-}
+export type { FieldJson };
 
 export type ValueArray =
   | Int8Array

@@ -3,7 +3,7 @@ import * as arrow from 'apache-arrow';
 import { type DataType, Type } from 'apache-arrow';
 
 /** The deepest that types may nest, well within what the addon's JSON parser and stacks allow. */
-export const MOST_NESTING = 60;
+export const MAX_NESTING = 60;
 
 const TIME_UNITS = 'smun';
 

@@ -16,9 +16,9 @@ import { types } from 'node:util';
 import * as arrow from 'apache-arrow';
 import { type DataType, Field, Type } from 'apache-arrow';
 import { type ErrorCode, JoinError } from '../errors.js';
-import { MOST_NESTING } from './formats.js';
+import { MAX_NESTING } from './formats.js';
 
-export const MOST_INT64 = 2n ** 63n - 1n;
+export const MAX_INT64 = 2n ** 63n - 1n;
 
 /** The `Type` that holds a non-null value, or `Type.NONE`. */
 export function kindOf(value: unknown): Type {
@@ -107,7 +107,7 @@ export class Inference {
       this.#kind = kind;
     }
     if (kind === Type.Int) {
-      this.#isUnsigned ||= (value as bigint) > MOST_INT64;
+      this.#isUnsigned ||= (value as bigint) > MAX_INT64;
     } else if (kind === Type.List) {
       const item = this.#child('item', row);
       for (const element of value as unknown[]) item.see(element, row);
@@ -125,8 +125,8 @@ export class Inference {
   #child(name: string, row: number): Inference {
     let child = this.#children.get(name);
     if (child) return child;
-    if (this.#depth >= MOST_NESTING) {
-      const fault = `nests more than ${MOST_NESTING} deep, or contains itself. Flatten it.`;
+    if (this.#depth >= MAX_NESTING) {
+      const fault = `nests more than ${MAX_NESTING} deep, or contains itself. Flatten it.`;
       throw valueError('UNSUPPORTED_TYPE', this.#path.split('.', 1).join(), row, fault);
     }
     child = new Inference(`${this.#path}.${name}`, this.#depth + 1);

@@ -18,7 +18,7 @@ export function halfFloat(bits: number): number {
 }
 
 /** The furthest from 1970 that a `Date` reaches. */
-const MOST_MILLISECONDS = 8_640_000_000_000_000n;
+const MAX_MILLISECONDS = 8_640_000_000_000_000n;
 /** The calendar repeats every 400 years. */
 const SECONDS_PER_CYCLE = 146_097n * 86_400n;
 
@@ -28,7 +28,7 @@ const floorDivide = (value: bigint, divisor: bigint) => value / divisor - (value
 export function instant(ticks: bigint, perSecond: bigint): Date | string {
   const milliseconds = (ticks * 1000n) / perSecond;
   const isExact = milliseconds * perSecond === ticks * 1000n;
-  if (isExact && milliseconds >= -MOST_MILLISECONDS && milliseconds <= MOST_MILLISECONDS) {
+  if (isExact && milliseconds >= -MAX_MILLISECONDS && milliseconds <= MAX_MILLISECONDS) {
     return new Date(Number(milliseconds));
   }
   const seconds = floorDivide(ticks, perSecond);

@@ -22,9 +22,9 @@ type Read<Value = unknown> = (index: number) => Value;
 export type Dictionaries = Map<Chunks, Read>;
 
 /** The most text to decode in one call, to be cut into values afterwards. */
-const MOST_JOINED_TEXT = 16 << 20;
+const MAX_JOINED_TEXT = 16 << 20;
 const VIEW_BYTES = 16;
-const MOST_INLINE_BYTES = 12;
+const MAX_INLINE_BYTES = 12;
 
 export function rowReader(
   fields: readonly FieldJson[],
@@ -145,7 +145,7 @@ const asBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffs
 function textReader(column: Column, start: Read<number>): Read<string> {
   const bytes = asBuffer(column.values as Uint8Array);
   const [first, last] = [start(0), start(column.length)];
-  if (last - first <= MOST_JOINED_TEXT && isAscii(bytes.subarray(first, last))) {
+  if (last - first <= MAX_JOINED_TEXT && isAscii(bytes.subarray(first, last))) {
     const joined = bytes.toString('latin1', first, last);
     return (index) => joined.slice(start(index) - first, start(index + 1) - first);
   }
@@ -158,7 +158,7 @@ function viewReader(column: Column, decode: (bytes: Buffer, start: number, end: 
   return (index) => {
     const view = index * VIEW_BYTES;
     const length = views.readInt32LE(view);
-    if (length <= MOST_INLINE_BYTES) return decode(views, view + 4, view + 4 + length);
+    if (length <= MAX_INLINE_BYTES) return decode(views, view + 4, view + 4 + length);
     const start = views.readInt32LE(view + 12);
     return decode(buffers[views.readInt32LE(view + 8)] as Buffer, start, start + length);
   };

@@ -92,6 +92,7 @@ export const WRITE_FLAGS: Flags<Omit<WriteOptions, 'format'>> = {
   overwrite: { help: 'replace an existing destination' },
   compression: { value: 'codec', help: 'snappy (default for Parquet), zstd, gzip, lz4, brotli or none' },
   escapeFormulas: { help: 'neutralise text that a spreadsheet would run' },
+  partitionBy: columns('write a column=value folder for each value of these'),
   sync: { help: 'do not sync a local output; a power cut may then damage it', isNegated: true },
 };
 

@@ -103,6 +103,7 @@ export interface WriteSettings {
   format?: Format;
   compression?: Compression;
   escapeFormulas?: boolean;
+  partitionBy?: string[];
   sync?: boolean;
 }
 

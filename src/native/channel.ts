@@ -1,10 +1,12 @@
 /** Runs operations on a raw job: serves its workers' requests, and waits for its batches and outcomes. */
 
+import type * as Addon from '../addon-types.js';
+import type { Connection, Failure, Message, Operation, Status } from '../addon-types.js';
 import type { Descriptor } from '../arrow/describe.js';
 import type { Exported } from '../arrow/exported.js';
 import { JoinError } from '../errors.js';
-import type { Ending, Failure, Message, Operation, RawJob } from './binding.js';
-import type { JobSettings, Phase, Progress } from './contract.js';
+import type { RawJob } from './binding.js';
+import type { JobSettings } from './contract.js';
 import { Host, hostError } from './host.js';
 import { loadAddon } from './load.js';
 import { defaultMemoryLimit } from './memory-limit.js';
@@ -14,16 +16,11 @@ const NO_BATCHES: Descriptor = { words: new Float64Array(0), anchors: [] };
 /** The channels that somebody waits on. The others may be collected, which cancels their jobs. */
 const awaited = new Set<Channel>();
 
-interface Status {
-  progress: Progress;
-  phaseTimes: [Phase, number][];
-}
-
 export class Channel {
   readonly host: Host;
   readonly #raw: RawJob;
   #isRunning = false;
-  #ending?: Ending;
+  #ending?: Exclude<Message, { kind: 'request' }>;
   /** Why the job was cancelled. */
   #failure?: JoinError;
   #waiters: (() => void)[] = [];
@@ -31,14 +28,19 @@ export class Channel {
 
   constructor({ threads, memoryLimit, spillFolder, remote }: JobSettings) {
     const isShared = memoryLimit === undefined;
-    const settings = { threads, spillFolder, isShared, memoryLimit: memoryLimit ?? defaultMemoryLimit() };
+    const settings: Addon.JobSettings = {
+      threads,
+      spillFolder,
+      isShared,
+      memoryLimit: memoryLimit ?? defaultMemoryLimit(),
+    };
     const { Job } = loadAddon();
-    this.#raw = call(() => new Job(toJson(settings), Channel.#bell(new WeakRef(this))));
+    this.#raw = call(() => new Job(toJson(settings), Channel.#waker(new WeakRef(this))));
     this.host = new Host(this.#raw, remote);
   }
 
   /** Static, so that the closure holds nothing but the weak reference. */
-  static #bell(reference: WeakRef<Channel>): () => void {
+  static #waker(reference: WeakRef<Channel>): () => void {
     return () => {
       const channel = reference.deref();
       if (channel) channel.#readMessages();
@@ -73,7 +75,7 @@ export class Channel {
     return ending.value as Value;
   }
 
-  /** Resolves when the bell next rings. Only while someone waits here does the job keep the process alive. */
+  /** Resolves when the waker is next called. Only while someone waits here does the job keep the process alive. */
   news(keepsProcessAlive = true): Promise<void> {
     if (keepsProcessAlive && !awaited.has(this)) {
       this.#raw.keepProcessAlive(true);
@@ -92,7 +94,7 @@ export class Channel {
     return JSON.parse(call(() => this.#raw.bind(left, right, toJson(spec))));
   }
 
-  connect(join: number, consumer: Channel): { exchange: number; number: number } {
+  connect(join: number, consumer: Channel): Connection {
     this.throwIfCancelled();
     return JSON.parse(call(() => this.#raw.connect(join, consumer.#raw)));
   }
@@ -121,8 +123,10 @@ export class Channel {
     if (this.#finalStatus) return;
     for (const { json, bytes } of this.#raw.takeMessages()) {
       const message: Message = JSON.parse(json);
-      if ('id' in message) {
-        if (!this.#failure) this.host.serve(message, bytes).catch((error) => this.cancel(hostError(message, error)));
+      if (message.kind === 'request') {
+        const { id, request } = message;
+        if (!this.#failure)
+          this.host.serve(id, request, bytes).catch((error) => this.cancel(hostError(request, error)));
       } else {
         this.#ending = message;
         this.#isRunning = false;

@@ -1,10 +1,11 @@
 /** Answers the requests of a job's workers: `crates/node/src/host.rs` makes them. */
 import { inspect } from 'node:util';
 import type { RecordBatch } from 'apache-arrow';
+import type { Request } from '../addon-types.js';
 import type { Describer, Descriptor } from '../arrow/describe.js';
 import { isRecordBatch } from '../arrow/guards.js';
 import { JoinError } from '../errors.js';
-import type { RawJob, Request } from './binding.js';
+import type { RawJob } from './binding.js';
 import type { BatchStore, RemoteFiles } from './contract.js';
 
 /** Waits for a stream's next batch, and gives what describes it, or null at the end. */
@@ -27,16 +28,13 @@ export class Host {
     return this.#streams.push(stream) - 1;
   }
 
-  async serve(request: Request, bytes: Uint8Array = new Uint8Array(0)): Promise<void> {
-    const reply = (value: object | null) => this.#raw.replyJson(request.id, JSON.stringify(value));
+  async serve(id: number, request: Request, bytes: Uint8Array = new Uint8Array(0)): Promise<void> {
+    const reply = (value: object | null) => this.#raw.replyJson(id, JSON.stringify(value));
     switch (request.kind) {
       case 'pull':
-        return this.#pull(request.id, required(this.#streams[request.stream]));
+        return this.#pull(id, required(this.#streams[request.stream]));
       case 'read':
-        return this.#raw.replyBytes(
-          request.id,
-          await required(this.#remote).read(request.path, request.start, request.end),
-        );
+        return this.#raw.replyBytes(id, await required(this.#remote).read(request.path, request.start, request.end));
       case 'append':
         await required(this.#remote).append(request.path, bytes);
         return reply(null);

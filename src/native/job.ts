@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Field, RecordBatch, Schema } from 'apache-arrow';
+import type { Connection, Opened, OpenedResult, Operation, Run, WriteOutcome } from '../addon-types.js';
 import type { Descriptor } from '../arrow/describe.js';
 import { batchReader, type Exported } from '../arrow/exported.js';
 import { checkColumnNames, type FieldJson, layoutOf } from '../arrow/fields.js';
@@ -7,7 +8,7 @@ import { loadArrow } from '../arrow/load.js';
 import type { DecodedSchema } from '../arrow/schema.js';
 import { columnReaders } from '../arrow/to-objects.js';
 import { JoinError } from '../errors.js';
-import type { Opened, Operation, Run, WithKeys } from './binding.js';
+import type { WithKeys } from './binding.js';
 import { Channel } from './channel.js';
 import type * as Contract from './contract.js';
 import type { BatchStore, ExecutionPlan, NativeJoin, NativeSource, Outcome, Written } from './contract.js';
@@ -23,9 +24,7 @@ interface Handle extends Opened {
   decode(): Promise<DecodedSchema>;
 }
 
-interface Connected extends Handle {
-  exchange: number;
-}
+type Connected = Handle & Connection;
 
 const numberOf = (handle: NativeSource | NativeJoin) => (handle as Handle).number;
 
@@ -70,7 +69,7 @@ export class Job implements Contract.NativeJob {
     // A job that fails before it feeds anything leaves its exchange open.
     ending.catch((error: JoinError) => this.#channel.cancel(error));
     const verdict = this.#channel.host.addStream(() => ending.then(() => null));
-    const { number, isComplete } = await this.#perform<{ number: number; isComplete: boolean }>({
+    const { number, isComplete } = await this.#perform<OpenedResult>({
       openResult: { exchange: (connected as Connected).exchange, verdict, expectedRows },
     });
     return { source: { ...connected, number }, isComplete };
@@ -137,10 +136,11 @@ export class Job implements Contract.NativeJob {
     }
   }
 
-  write(join: NativeJoin, plan: ExecutionPlan, output: Contract.FileOutput, store?: BatchStore) {
-    return this.#inTurn(() => {
-      this.#channel.start({ write: { run: this.#run(join, plan, store), output } });
-      return this.#channel.outcome<{ written: Written; outcome: Outcome }>();
+  write(join: NativeJoin, plan: ExecutionPlan, { partitionBy, ...output }: Contract.FileOutput, store?: BatchStore) {
+    return this.#inTurn(async () => {
+      this.#channel.start({ write: { run: this.#run(join, plan, store), output, partitionBy } });
+      const { outcome, written, partitionTypes } = await this.#channel.outcome<WriteOutcome>();
+      return { outcome, written: { ...written, partitionTypes } };
     });
   }
 

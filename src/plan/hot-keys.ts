@@ -9,8 +9,8 @@ import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
 export const SHARE_OF_MEAN = 0.5;
 
 /** Smaller keys take microseconds, however they compare with the mean. */
-const LEAST_HOT_ROWS = 1000;
-const LEAST_HOT_OUTPUT = 100_000;
+const MIN_HOT_ROWS = 1000;
+const MIN_HOT_OUTPUT = 100_000;
 
 export function findHotKeys(workload: Workload): CountedKey[] {
   const hotKeys = workload.profile.frequent.filter(hotTest(workload));
@@ -25,10 +25,10 @@ function hotTest(workload: Workload): (key: CountedKey, place: number) => boolea
   if (skewThreshold !== undefined) return (key) => key.isExact && mostRowsOf(key) > skewThreshold;
 
   const wantsSalts = strategy === 'salted' || strategy === 'batched';
-  const mostRows = Math.max(workload.meanPartitionRows * SHARE_OF_MEAN, wantsSalts ? 1 : LEAST_HOT_ROWS);
+  const mostRows = Math.max(workload.meanPartitionRows * SHARE_OF_MEAN, wantsSalts ? 1 : MIN_HOT_ROWS);
   return (key) => mostRowsOf(key) > mostRows || hasHotOutput(key, workload);
 }
 
 export function hasHotOutput(key: RowCounts, workload: Workload): boolean {
-  return workload.multipliedRows(key) > Math.max(workload.meanPartitionOutput * SHARE_OF_MEAN, LEAST_HOT_OUTPUT);
+  return workload.multipliedRows(key) > Math.max(workload.meanPartitionOutput * SHARE_OF_MEAN, MIN_HOT_OUTPUT);
 }

@@ -2,7 +2,7 @@
 import { JoinError } from '../errors.js';
 import { quote } from './wording.js';
 
-const MOST_LISTED = 20;
+const MAX_LISTED = 20;
 
 /** The places of the exact matches or, failing any, of those that ignore case. */
 export function matchesOf(names: readonly string[], wanted: string): number[] {
@@ -56,8 +56,8 @@ export function suggestion(wanted: string, names: readonly string[]): string {
 
 function hintFor(wanted: string, names: readonly string[]): string {
   if (names.length === 0) return ' It has no columns at all.';
-  const unlisted = names.length > MOST_LISTED ? ` and ${names.length - MOST_LISTED} more` : '';
-  return `${suggestion(wanted, names)} Its columns are ${names.slice(0, MOST_LISTED).map(quote).join(', ')}${unlisted}.`;
+  const unlisted = names.length > MAX_LISTED ? ` and ${names.length - MAX_LISTED} more` : '';
+  return `${suggestion(wanted, names)} Its columns are ${names.slice(0, MAX_LISTED).map(quote).join(', ')}${unlisted}.`;
 }
 
 /** The fewest insertions, deletions and replacements of a character that make one text of the other. */

@@ -4,7 +4,7 @@ import type { Size } from './types.js';
 import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
 
 /** A tile takes about 700 bytes and 50 microseconds, whatever its rows. */
-export const MOST_SALTS = 2 ** 16;
+export const MAX_SALTS = 2 ** 16;
 
 export interface Stripes {
   leftStripes: number;
@@ -27,10 +27,10 @@ export function stripe<Counted extends RowCounts>(
   // A shared side is told from the other by having fewer stripes, which takes two salts.
   const leastSalts = isShared ? 2 : 1;
   const wanted = keys.map((key) =>
-    Math.min(Math.max(wantedSalts(workload.tiledRows(key), workload), leastSalts), MOST_SALTS),
+    Math.min(Math.max(wantedSalts(workload.tiledRows(key), workload), leastSalts), MAX_SALTS),
   );
   const total = wanted.reduce((sum, salts) => sum + salts, 0);
-  const scale = total > MOST_SALTS ? (MOST_SALTS - keys.length * leastSalts) / total : null;
+  const scale = total > MAX_SALTS ? (MAX_SALTS - keys.length * leastSalts) / total : null;
 
   return keys.map((key, place) => {
     const asked = wanted[place] ?? leastSalts;

@@ -2,7 +2,7 @@
 import type { Key } from './types.js';
 
 const UNITS = ['bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
-const MOST_KEY_CHARACTERS = 200;
+const MAX_KEY_CHARACTERS = 200;
 
 export function showBytes(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), UNITS.length - 1);
@@ -24,7 +24,7 @@ export function showCounted(count: number, noun: string, plural = `${noun}s`): s
 
 export function showKey(key: Key): string {
   const text = JSON.stringify(key);
-  return text.length > MOST_KEY_CHARACTERS ? `${text.slice(0, MOST_KEY_CHARACTERS)}…` : text;
+  return text.length > MAX_KEY_CHARACTERS ? `${text.slice(0, MAX_KEY_CHARACTERS)}…` : text;
 }
 
 export function quote(name: string): string {

@@ -11,13 +11,13 @@ const TABLES_SHARE = 1 / 8;
 const BUILD_ROWS_PER_PARTITION = 128 * 1024;
 const PARTITIONS_PER_THREAD = 4;
 /** Beyond this, write buffers get too small. A partition that does not fit is split again when its turn comes. */
-const MOST_DEFAULT_PARTITIONS = 1024;
+const MAX_DEFAULT_PARTITIONS = 1024;
 const PARTITIONS_FOR_UNKNOWN_SIZE = 128;
 /** What one task of a cluster sorts in comfort. */
 const CLUSTER_BYTES_PER_PARTITION = 128 * 2 ** 20;
 /** A cluster shuffles through its disks, so by default an explosion may double what they hold, or take this much. */
-const LEAST_CLUSTER_EXPLOSION = 2 ** 30;
-export const MOST_PARTITIONS = 2 ** 16;
+const MIN_CLUSTER_EXPLOSION = 2 ** 30;
+export const MAX_PARTITIONS = 2 ** 16;
 
 export type RowCounts = Omit<KeyRows, 'key'>;
 
@@ -43,7 +43,7 @@ export class Workload {
     const {
       memoryLimit,
       broadcastThreshold = cluster?.broadcastThreshold ?? Math.floor(memoryLimit * BROADCAST_SHARE),
-      maxExplosion = cluster ? Math.max(left.bytes + right.bytes, LEAST_CLUSTER_EXPLOSION) : memoryLimit,
+      maxExplosion = cluster ? Math.max(left.bytes + right.bytes, MIN_CLUSTER_EXPLOSION) : memoryLimit,
     } = tuning;
     this.limits = { memoryLimit, broadcastThreshold, maxExplosion };
     const isLeftSmaller = !right.isComplete || this.tableBytes('left') < this.tableBytes('right');
@@ -117,13 +117,13 @@ export class Workload {
     const { cluster } = this.facts;
     if (cluster) {
       const forSize = Math.ceil((this.profile.left.bytes + this.profile.right.bytes) / CLUSTER_BYTES_PER_PARTITION);
-      return Math.min(Math.max(forSize, cluster.partitions), MOST_PARTITIONS);
+      return Math.min(Math.max(forSize, cluster.partitions), MAX_PARTITIONS);
     }
     const { threads, memoryLimit } = this.tuning;
     const side = this.buildSide;
     const forMemory = side ? (this.tableBytes(side) * threads) / (memoryLimit * TABLES_SHARE) : 0;
     const forCache = side ? this.profile[side].rows / BUILD_ROWS_PER_PARTITION : PARTITIONS_FOR_UNKNOWN_SIZE;
-    const forSize = Math.min(Math.ceil(Math.max(forMemory, forCache)), MOST_DEFAULT_PARTITIONS);
+    const forSize = Math.min(Math.ceil(Math.max(forMemory, forCache)), MAX_DEFAULT_PARTITIONS);
     return Math.max(forSize, threads * PARTITIONS_PER_THREAD);
   }
 }

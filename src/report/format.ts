@@ -2,7 +2,7 @@ import type { Key, KeyValue } from '../plan/types.js';
 import { groupDigits } from '../plan/wording.js';
 
 /** A key can be megabytes of text, and its start is enough to know it by. */
-const MOST_VALUE_LENGTH = 200;
+const MAX_VALUE_LENGTH = 200;
 
 /** Text that would pass for something else, or vanish, without quotes. */
 const NEEDS_QUOTES = /^$|^null$|^\s|\s$|[,"]/;
@@ -39,7 +39,7 @@ export function formatKey(key: Key, columns: readonly string[]): string {
 
 function formatValue(value: KeyValue): string {
   const text = typeof value === 'string' && !NEEDS_QUOTES.test(value) ? value : JSON.stringify(value);
-  return text.length > MOST_VALUE_LENGTH ? `${text.slice(0, MOST_VALUE_LENGTH).replace(/\p{Cs}$/u, '')}…` : text;
+  return text.length > MAX_VALUE_LENGTH ? `${text.slice(0, MAX_VALUE_LENGTH).replace(/\p{Cs}$/u, '')}…` : text;
 }
 
 export function shareOf(part: number, whole: number): number {

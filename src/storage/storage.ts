@@ -56,6 +56,15 @@ export class Storage {
 
   /** A stream is left open. */
   async stage(destination: string | Writable, options: DestinationOptions): Promise<StagedOutput> {
+    if (
+      options.partitionBy &&
+      !(typeof destination === 'string' && locate(destination, 'INVALID_OPTION').endsWith('/'))
+    ) {
+      throw new JoinError(
+        'INVALID_OPTION',
+        '`partitionBy` writes folders, not one file or a stream. Give a path that ends in /.',
+      );
+    }
     if (typeof destination !== 'string') return this.stageStream(destination, options);
     const path = locate(destination, 'INVALID_OPTION');
     const { format, isGzipped, extension } = layoutOf(path, options);

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { JoinError } from '../errors.js';
 
-const MOST_AT_ONCE = 16;
+const MAX_AT_ONCE = 16;
 
 /** Keeps the order. After a failure it starts nothing new, and throws once the rest have ended. */
 export async function mapConcurrently<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
@@ -18,7 +18,7 @@ export async function mapConcurrently<T, R>(items: readonly T[], work: (item: T)
       }
     }
   };
-  await Promise.all(Array.from({ length: Math.min(MOST_AT_ONCE, items.length) }, drain));
+  await Promise.all(Array.from({ length: Math.min(MAX_AT_ONCE, items.length) }, drain));
   if (failures.length > 0) throw failures[0];
   return results;
 }

@@ -59,6 +59,8 @@ export interface StageOptions {
   format?: Format;
   /** Whether the parts of a folder of text are gzipped. A file's name says so itself. */
   isGzipped?: boolean;
+  /** The columns whose `column=value` folders will hold the parts. */
+  partitionBy?: readonly string[];
   /** Every file source of the run, those of nested joins too. */
   inputs: readonly Listing[];
 }

@@ -135,6 +135,7 @@ pd.DataFrame({"k": K, "code": ["12", "34"]}).to_parquet("digits-pandas", partiti
 
 numbers = pa.table({"k": np.arange(20_000, dtype="int32"), "v": np.arange(20_000) + 0x1122334455660000})
 options = {"compression": "snappy", "use_dictionary": False, "row_group_size": 10_000, "write_page_checksum": True}
+options["write_statistics"] = False
 pq.write_table(numbers, "checksums-v1.parquet", **options)
 pq.write_table(numbers, "checksums-v2.parquet", data_page_version="2.0", **options)
 pq.write_table(numbers, "deltas.parquet", column_encoding={"v": "DELTA_BINARY_PACKED"}, **options)

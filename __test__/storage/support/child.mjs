@@ -3,7 +3,7 @@ import fs from 'node:fs/promises';
 import { createRequire, syncBuiltinESMExports } from 'node:module';
 import { setTimeout } from 'node:timers/promises';
 
-const { left, right, options, destination, stop, forbidden } = JSON.parse(process.argv[2]);
+const { left, right, options, destination, partitionBy, stop, forbidden } = JSON.parse(process.argv[2]);
 
 if (stop) {
   const { operation, pattern, count = 1, how = 'SIGKILL' } = stop;
@@ -23,7 +23,7 @@ if (stop) {
 
 const { join } = await import('../../../dist/index.js');
 try {
-  await join(left, right, options).writeTo(destination, { overwrite: true });
+  await join(left, right, options).writeTo(destination, { overwrite: true, partitionBy });
 } catch ({ code, message }) {
   console.log(JSON.stringify({ code, message }));
   process.exitCode = 1;

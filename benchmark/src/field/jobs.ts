@@ -9,8 +9,6 @@ export interface Step {
   how?: 'left';
   /** Filters the right file. */
   where?: string;
-  /** What later steps need. Only saltjoin is told, since the peers plan the whole query. */
-  keep?: string[];
 }
 
 export interface Job {
@@ -42,7 +40,7 @@ export const JOBS: Record<string, Job> = {
   chain: {
     left: 'lineitem.parquet',
     steps: [
-      { right: 'orders.parquet', on: BY_ORDER, keep: ['l_orderkey', 'l_extendedprice', 'o_orderdate', 'o_custkey'] },
+      { right: 'orders.parquet', on: BY_ORDER },
       { right: 'customer.parquet', on: BY_CUSTOMER },
     ],
     select: ['l_orderkey', 'l_extendedprice', 'o_orderdate', 'c_name', 'c_mktsegment'],

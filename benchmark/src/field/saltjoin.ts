@@ -5,14 +5,21 @@ import type { Step, Task } from './jobs.js';
 const [json = '', output = '', ...flags] = process.argv.slice(2);
 const { left, steps, select }: Task = JSON.parse(json);
 
-function joinTo(rows: Source, { right, on: [leftOn, rightOn], how, where, keep = select }: Step): Join {
+function joinTo(rows: Source, step: Step): Join {
+  const {
+    right,
+    on: [leftOn, rightOn],
+    how,
+    where,
+  } = step;
   const keys = leftOn === rightOn ? { on: leftOn } : { leftOn, rightOn };
-  const source = { path: right, ...(where && { where }) };
-  const options = { ...keys, how, select: keep, ...(flags.includes('keep-order') && { keepOrder: true }) };
-  return join(rows, source, options);
+  const selected = step === steps.at(-1) ? select : undefined;
+  return join(
+    rows,
+    { path: right, where },
+    { ...keys, how, select: selected, keepOrder: flags.includes('keep-order') },
+  );
 }
 
 const [first, ...later] = steps;
-await later
-  .reduce(joinTo, joinTo(left, first))
-  .writeTo(output, flags.includes('no-sync') ? ({ sync: false } as object) : {});
+await later.reduce(joinTo, joinTo(left, first)).writeTo(output, { sync: !flags.includes('no-sync') });

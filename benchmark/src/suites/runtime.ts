@@ -86,7 +86,7 @@ export async function runtime(settings: Settings): Promise<void> {
   const tables = [await readTable(left, on), await readTable(right, on)] as const;
   const output = path.join(settings.dataFolder, 'runtime.parquet');
   const toFile = (options: JoinOptions) =>
-    join(left, right, { on, how, ...options }).writeTo(output, { overwrite: true, sync: false } as object);
+    join(left, right, { on, how, ...options }).writeTo(output, { overwrite: true, sync: false });
   const runs: Record<string, (signal?: AbortSignal) => Promise<unknown>> = {
     table: (signal) => join(...tables, { on, how, signal }).toTable(),
     stream: (signal) => drain(join(...tables, { on, how, signal })),

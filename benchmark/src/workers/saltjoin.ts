@@ -24,9 +24,7 @@ export const engine: Engine = async ({ left, right, on, how, mode, threads, memo
   if (mode === 'file') {
     return async () => {
       // The peers do not sync their output either.
-      const [seconds, report] = await timed(() =>
-        join(left, right, options).writeTo(task.output, { sync: false } as object),
-      );
+      const [seconds, report] = await timed(() => join(left, right, options).writeTo(task.output, { sync: false }));
       return { seconds, report };
     };
   }

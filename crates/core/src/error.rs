@@ -2,11 +2,12 @@ use std::{fmt, io};
 
 use arrow_schema::ArrowError;
 use serde::Serialize;
+use ts_rs::TS;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why an operation failed. These become the `code` of a `JoinError`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, TS)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Code {
     Aborted,
@@ -28,7 +29,8 @@ pub enum Code {
     Internal,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, TS)]
+#[ts(rename = "Failure")]
 pub struct Error {
     pub code: Code,
     pub message: String,

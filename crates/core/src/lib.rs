@@ -35,7 +35,7 @@ pub mod table;
 pub use error::{Code, Error, Result};
 pub use execute::execute;
 pub use join::Join;
-pub use plan::{BatchStore, HotKey, Loads, MOST_PARTITIONS, Outcome, Plan, SaltRange, Strategy};
+pub use plan::{BatchStore, HotKey, Loads, MAX_PARTITIONS, Outcome, Plan, SaltRange, Strategy};
 pub use profile::profile;
 pub use runtime::{Budget, Context};
 pub use sink::{Fill, Reorder, Sink};

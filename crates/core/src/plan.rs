@@ -4,23 +4,27 @@ use std::sync::Arc;
 
 use arrow_schema::SchemaRef;
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use crate::{Context, Error, Fill, Result, Source, join::Side, keys::KeyId, runtime::Worker, source::Skipped};
 
 /// The most partitions, and the most salts of all hot keys together.
-pub const MOST_PARTITIONS: usize = 1 << 16;
+pub const MAX_PARTITIONS: usize = 1 << 16;
 
 /// A hot key's rows are cut into stripes on each side. Each pair of stripes is a tile, with a salt.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Copy, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(rename = "HotKeyPlan")]
 pub struct HotKey {
     pub id: KeyId,
     pub left_stripes: usize,
     pub right_stripes: usize,
     /// Estimates, which only decide the order of the work.
     #[serde(default)]
+    #[ts(as = "Option<u64>", optional)]
     pub left_rows: u64,
     #[serde(default)]
+    #[ts(as = "Option<u64>", optional)]
     pub right_rows: u64,
 }
 
@@ -43,25 +47,33 @@ impl HotKey {
 }
 
 /// Salts `from..to` of `hot_keys[key]`.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, TS)]
+#[serde(deny_unknown_fields)]
 pub struct SaltRange {
     pub key: usize,
     pub from: usize,
     pub to: usize,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(tag = "kind", rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(tag = "kind", rename_all = "camelCase", deny_unknown_fields)]
+#[ts(rename = "NativeStrategy")]
 pub enum Strategy {
+    /// One shared table of the whole side, which is partitioned instead if it proves too large.
     Broadcast { build: Side },
+    /// `hash` without hot keys, `salted` with them.
     Partitioned,
+    /// Normal rows are partitioned; each hot key's side with fewer stripes becomes a shared table.
     HotBroadcast,
+    /// The batches cover every salt of every hot key once.
     Batched { batches: Vec<Vec<SaltRange>> },
+    /// Both sources' files carry a bucket, and `partitions` is the number of buckets.
     Bucketed,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(rename = "ExecutionPlan")]
 pub struct Plan {
     pub strategy: Strategy,
     pub partitions: usize,
@@ -73,9 +85,9 @@ impl Plan {
     /// A poor plan may cost time, but one that skips or repeats a salt would cost rows.
     pub(crate) fn check(&self) -> Result<()> {
         let salts = self.hot_keys.iter().map(HotKey::salts);
-        if !(1..=MOST_PARTITIONS).contains(&self.partitions)
+        if !(1..=MAX_PARTITIONS).contains(&self.partitions)
             || salts.clone().any(|salts| salts == 0)
-            || salts.clone().fold(0, usize::saturating_add) > MOST_PARTITIONS
+            || salts.clone().fold(0, usize::saturating_add) > MAX_PARTITIONS
         {
             return Err(Error::internal("a plan with too few or too many partitions or salts"));
         }
@@ -105,7 +117,7 @@ pub trait BatchStore: Sync {
 }
 
 /// How evenly rows are spread.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Loads {
     pub count: usize,
@@ -123,7 +135,7 @@ impl Loads {
     }
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Outcome {
     pub left_rows: u64,

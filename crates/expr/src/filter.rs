@@ -4,11 +4,11 @@
 use std::cmp::Ordering;
 
 use arrow_array::{Array, ArrayRef, BooleanArray, cast::AsArray};
-use arrow_buffer::{BooleanBuffer, Buffer, i256};
+use arrow_buffer::{BooleanBuffer, i256};
 use arrow_schema::DataType;
 use arrow_select::take::take;
 use foldhash::HashSet;
-use saltjoin_core::{Result, columns::to_plain, runtime::vectorized};
+use saltjoin_core::{Result, columns::{bits_where, to_plain}};
 
 use crate::{
     Bounds, Comparison,
@@ -243,26 +243,4 @@ impl Filter {
 
 pub fn filled(length: usize, bit: bool) -> BooleanBuffer {
     if bit { BooleanBuffer::new_set(length) } else { BooleanBuffer::new_unset(length) }
-}
-
-fn bits_where<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> BooleanBuffer {
-    #[inline(always)]
-    fn word_of<T: Copy>(values: &[T], test: &impl Fn(T) -> bool) -> u64 {
-        let mut word = 0;
-        for (bit, &value) in values.iter().enumerate() {
-            word |= u64::from(test(value)) << bit;
-        }
-        word.to_le()
-    }
-    let (whole, rest) = values.as_chunks::<64>();
-    let mut words = vec![word_of(rest, &test); whole.len() + 1];
-    vectorized(
-        #[inline(always)]
-        || {
-            for (word, values) in words.iter_mut().zip(whole) {
-                *word = word_of(values, &test);
-            }
-        },
-    );
-    BooleanBuffer::new(Buffer::from_vec(words), 0, values.len())
 }

@@ -4,12 +4,13 @@ use std::fmt::Display;
 
 use saltjoin_core::{Code, Error};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 /// A level takes up to two of the 128 that `serde_json` reads.
 pub(crate) const MAX_DEPTH: usize = 48;
 
 /// `NOT IN`, `IS NOT NULL` and their like are a `Not` around the plain form.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(tag = "kind", rename_all = "camelCase", deny_unknown_fields)]
 pub enum Expr {
     Column { name: String, qualifier: Option<Qualifier>, place: Place },
@@ -27,7 +28,7 @@ pub enum Expr {
 }
 
 /// Numbers that a double may not hold are text, so that JavaScript passes them on unchanged.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(tag = "kind", rename_all = "camelCase", deny_unknown_fields)]
 pub enum Literal {
     Null,
@@ -66,14 +67,14 @@ pub enum Literal {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Qualifier {
     Left,
     Right,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 pub enum Operator {
     #[serde(rename = "+")]
     Add,
@@ -85,7 +86,7 @@ pub enum Operator {
     Divide,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, TS)]
 pub enum Comparison {
     #[serde(rename = "=")]
     Equal,
@@ -102,7 +103,7 @@ pub enum Comparison {
 }
 
 /// Where a part of the expression starts.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, TS)]
 #[serde(deny_unknown_fields)]
 pub struct Place {
     /// In characters, from 1.

@@ -5,7 +5,7 @@
 //! - `read`: [`open`] unifies the files' schemas, adds partition columns, and sizes, samples and
 //!   scans them alike, through the `TableFile` that each format provides;
 //! - `write`: a [`FileSink`] lets every worker encode its own blocks, through the format's
-//!   `Encoding`, and appends them to the target in turn;
+//!   `Encoding`, and appends them to the target in turn; a [`FolderWriter`] has one for each folder;
 //! - `formats`: those two traits for each format;
 //! - `notes`: what pandas, Spark and GeoParquet say of columns in a file's metadata;
 //! - `values`: infers, parses and prints values as text.
@@ -27,4 +27,4 @@ pub use options::{
 pub use read::{Opened, open};
 pub use remote::Remote;
 pub use values::KeyHint;
-pub use write::FileSink;
+pub use write::{FileSink, FolderWriter};

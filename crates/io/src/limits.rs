@@ -3,13 +3,13 @@
 
 use saltjoin_core::{Code, Error};
 
-pub const MOST_COLUMNS: usize = 20_000;
+pub const MAX_COLUMNS: usize = 20_000;
 pub const DEEPEST_NESTING: usize = 60;
 /// Of one CSV record or NDJSON line.
 pub const LONGEST_RECORD: usize = 64 << 20;
 
 pub fn too_many_columns(path: &str) -> Error {
-    let message = format!("{path} has more than {MOST_COLUMNS} columns, which is the limit. Write it with fewer.");
+    let message = format!("{path} has more than {MAX_COLUMNS} columns, which is the limit. Write it with fewer.");
     Error::new(Code::InvalidFile, message)
 }
 

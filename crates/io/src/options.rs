@@ -1,8 +1,11 @@
-//! What to read and write. These mirror the types of the same names in `src/native/contract.ts`.
+//! What to read and write.
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Format {
     Parquet,
@@ -12,7 +15,7 @@ pub enum Format {
     Ndjson,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Compression {
     Snappy,
@@ -23,7 +26,7 @@ pub enum Compression {
     None,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum DateOrder {
     Dmy,
@@ -31,11 +34,13 @@ pub enum DateOrder {
 }
 
 /// Whatever is left out is detected.
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Default, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct CsvOptions {
     pub delimiter: Option<String>,
     pub encoding: Option<String>,
+    #[ts(type = "'.' | ','", optional)]
     pub decimal: Option<char>,
     pub date_order: Option<DateOrder>,
     /// Lines to skip above the header.
@@ -44,8 +49,9 @@ pub struct CsvOptions {
     pub null_values: Option<Vec<String>>,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct InputFile {
     /// A local path, or when `is_remote` the name to pass to [`crate::Remote`].
     pub path: String,
@@ -57,17 +63,22 @@ pub struct InputFile {
     pub bucket: Option<usize>,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct FileSet {
     pub files: Vec<InputFile>,
     pub format: Format,
     pub csv: Option<CsvOptions>,
+    /// The types that `column=value` folders were written from, as arrow-rs prints them.
+    #[serde(default)]
+    #[ts(type = "Record<string, string>", optional)]
+    pub partition_types: BTreeMap<String, String>,
 }
 
 /// One file at `path`, or with `is_split` any number named `{path}{five digits}{suffix}`.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct OutputTarget {
     pub path: String,
     pub is_remote: bool,
@@ -75,8 +86,9 @@ pub struct OutputTarget {
     pub suffix: String,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct FileOutput {
     pub target: OutputTarget,
     pub format: Format,
@@ -84,8 +96,9 @@ pub struct FileOutput {
     pub escape_formulas: Option<bool>,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+#[ts(optional_fields)]
 pub struct WrittenFile {
     pub path: String,
     pub size: u64,
@@ -94,8 +107,8 @@ pub struct WrittenFile {
     pub bucket: Option<usize>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Default, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Written {
     pub files: Vec<WrittenFile>,
     pub warnings: Vec<String>,

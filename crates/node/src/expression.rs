@@ -4,7 +4,6 @@ use arrow_schema::Schema;
 use napi_derive::napi;
 use saltjoin_core::{Error, columns::Chunk, runtime::catch_panic};
 use saltjoin_expr::{Literal, may_hold, parse};
-use serde_json::json;
 
 /// Takes the bound values as JSON, and returns the tree as JSON.
 #[napi]
@@ -16,5 +15,5 @@ pub fn parse_filter(text: String, values: String) -> napi::Result<String> {
         may_hold(&expr, &Schema::empty(), &Chunk { columns: Vec::new(), rows: 0 })?;
         serde_json::to_string(&expr).map_err(Error::internal)
     });
-    tree.map_err(|error| napi::Error::from_reason(json!(error).to_string()))
+    tree.map_err(crate::job::to_js)
 }

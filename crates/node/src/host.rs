@@ -11,18 +11,18 @@ use saltjoin_core::{
 };
 use saltjoin_io::{FileOutput, FileSet, FileSink, Format, InputFile, OutputTarget, Remote, fits_parquet};
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
 
 use crate::{
     arrow::Importer,
-    mailbox::{Mailbox, Message, Reply},
+    channel::{Channel, Reply},
+    contract::Request,
 };
 
 const ARROW_SUFFIX: &str = ".arrow";
 
-impl Mailbox {
-    fn ask_json<T: DeserializeOwned>(&self, context: &Context, json: Value, bytes: Option<Bytes>) -> Result<T> {
-        match self.ask(context, Message { json, bytes })? {
+impl Channel {
+    fn ask_json<T: DeserializeOwned>(&self, context: &Context, request: Request, bytes: Option<Bytes>) -> Result<T> {
+        match self.ask(context, request, bytes)? {
             Reply::Json(text) => serde_json::from_str(&text).map_err(Error::internal),
             _ => Err(Error::internal("a reply that is not JSON")),
         }
@@ -30,15 +30,16 @@ impl Mailbox {
 }
 
 /// The rest of the stream that JavaScript knows by the number `stream`.
-pub fn tail(mailbox: Arc<Mailbox>, stream: u32, mut importer: Importer) -> Tail {
+pub fn tail(channel: Arc<Channel>, stream: u32, mut importer: Importer) -> Tail {
     let mut pending = Vec::<Chunk>::new().into_iter();
     Box::new(move |context| {
         loop {
             if let Some(chunk) = pending.next() {
                 return Ok(Some(chunk));
             }
-            let request = Message { json: json!({ "kind": "pull", "stream": stream }), bytes: None };
-            let Reply::Batches(described) = mailbox.ask(context, request)? else { return Ok(None) };
+            let Reply::Batches(described) = channel.ask(context, Request::Pull { stream }, None)? else {
+                return Ok(None);
+            };
             // The other workers are busy, or waiting for this one.
             pending = importer.import(context, 1, &described)?.into_iter();
         }
@@ -46,37 +47,37 @@ pub fn tail(mailbox: Arc<Mailbox>, stream: u32, mut importer: Importer) -> Tail 
 }
 
 /// Another job's result. Only JavaScript knows whether that job succeeded, so its end is the end of the stream `verdict`.
-pub fn result_tail(mailbox: Arc<Mailbox>, exchange: Arc<Exchange>, verdict: u32) -> Tail {
+pub fn result_tail(channel: Arc<Channel>, exchange: Arc<Exchange>, verdict: u32) -> Tail {
     Box::new(move |context| {
         let chunk = exchange.next(context)?;
         if chunk.is_none() {
-            mailbox.ask(context, Message { json: json!({ "kind": "pull", "stream": verdict }), bytes: None })?;
+            channel.ask(context, Request::Pull { stream: verdict }, None)?;
         }
         Ok(chunk)
     })
 }
 
-impl Remote for Mailbox {
+impl Remote for Channel {
     fn read(&self, context: &Context, path: &str, range: Range<u64>) -> Result<Bytes> {
-        let json = json!({ "kind": "read", "path": path, "start": range.start, "end": range.end });
-        match self.ask(context, Message { json, bytes: None })? {
+        let request = Request::Read { path: path.into(), start: range.start, end: range.end };
+        match self.ask(context, request, None)? {
             Reply::Bytes(bytes) if bytes.len() as u64 == range.end - range.start => Ok(bytes),
             _ => Err(Error::new(Code::IoError, format!("Cannot read {path}: bytes {range:?} did not arrive whole."))),
         }
     }
 
     fn append(&self, context: &Context, path: &str, bytes: Bytes) -> Result<()> {
-        self.ask_json(context, json!({ "kind": "append", "path": path }), Some(bytes))
+        self.ask_json(context, Request::Append { path: path.into() }, Some(bytes))
     }
 
     fn close(&self, context: &Context, path: &str) -> Result<()> {
-        self.ask_json(context, json!({ "kind": "close", "path": path }), None)
+        self.ask_json(context, Request::Close { path: path.into() }, None)
     }
 }
 
 /// JavaScript's `BatchStore`, which says where the files go and remembers them.
 pub struct Store {
-    pub mailbox: Arc<Mailbox>,
+    pub channel: Arc<Channel>,
 }
 
 impl Store {
@@ -86,13 +87,20 @@ impl Store {
         }
         // An earlier release may have chosen the other format.
         let format = if files[0].path.ends_with(ARROW_SUFFIX) { Format::Arrow } else { Format::Parquet };
-        Ok(saltjoin_io::open(context, FileSet { files, format, csv: None }, &[], None, self.mailbox.clone())?.source)
+        Ok(saltjoin_io::open(
+            context,
+            FileSet { files, format, csv: None, partition_types: Default::default() },
+            &[],
+            None,
+            self.channel.clone(),
+        )?
+        .source)
     }
 }
 
 impl BatchStore for Store {
     fn find(&self, context: &Context, batch: usize, schema: &SchemaRef) -> Result<Option<Arc<dyn Source>>> {
-        let files: Option<_> = self.mailbox.ask_json(context, json!({ "kind": "find", "batch": batch }), None)?;
+        let files: Option<_> = self.channel.ask_json(context, Request::Find { batch }, None)?;
         files.map(|files| self.open(context, schema, files)).transpose()
     }
 
@@ -103,17 +111,16 @@ impl BatchStore for Store {
         schema: &SchemaRef,
         fill: &dyn Fn(&dyn Sink) -> Result<()>,
     ) -> Result<Arc<dyn Source>> {
-        let mut target: OutputTarget =
-            self.mailbox.ask_json(context, json!({ "kind": "target", "batch": batch }), None)?;
+        let mut target: OutputTarget = self.channel.ask_json(context, Request::Target { batch }, None)?;
         let format = if fits_parquet(schema) { Format::Parquet } else { Format::Arrow };
         if format == Format::Arrow {
             target.suffix = ARROW_SUFFIX.to_owned();
         }
         let output = FileOutput { target, format, compression: None, escape_formulas: None };
-        let sink = FileSink::create(context, schema.clone(), output, self.mailbox.clone())?;
+        let sink = FileSink::create(context, schema.clone(), output, self.channel.clone())?;
         fill(&sink)?;
         sink.finish(context)?;
-        let record = json!({ "kind": "record", "batch": batch, "files": sink.written().files });
-        self.open(context, schema, self.mailbox.ask_json(context, record, None)?)
+        let record = Request::Record { batch, files: sink.written().files };
+        self.open(context, schema, self.channel.ask_json(context, record, None)?)
     }
 }

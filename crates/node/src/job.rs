@@ -1,9 +1,6 @@
 //! The addon's one export. `src/native/binding.ts` declares it.
 
-use std::{
-    path::PathBuf,
-    sync::{Arc, OnceLock},
-};
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use napi::{
@@ -15,31 +12,22 @@ use saltjoin_core::{
     Budget, Code, Context, Error, Result,
     runtime::{Settings, catch_panic, spawn},
 };
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use crate::{
     allocator::{note_activity, suit_limit},
     arrow::{Described, Exporter, Fate, PinnedBuffers},
-    mailbox::{Bell, Mailbox, Reply},
-    operation::{Operation, Workspace},
+    channel::{Channel, Reply, Waker},
+    contract::{JobSettings, Operation, Status},
+    operation::Workspace,
     teardown,
 };
 
 /// Batches up to this weight are checked on the JavaScript thread, in about the time of a hop to a worker.
-const MOST_INLINE_WEIGHT: usize = 512 << 10;
+const MAX_INLINE_WEIGHT: usize = 512 << 10;
 
 static SHARED_BUDGET: OnceLock<Arc<Budget>> = OnceLock::new();
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct JobSettings {
-    threads: usize,
-    memory_limit: f64,
-    /// Whether the limit is the whole process's.
-    is_shared: bool,
-    spill_folder: PathBuf,
-}
 
 #[napi]
 pub struct Job {
@@ -53,15 +41,15 @@ pub struct Job {
 #[napi]
 impl Job {
     #[napi(constructor, catch_unwind)]
-    pub fn new(env: &Env, settings: String, bell: Bell) -> napi::Result<Self> {
+    pub fn new(env: &Env, settings: String, waker: Waker) -> napi::Result<Self> {
         let JobSettings { threads, memory_limit, is_shared, spill_folder } = parse(&settings).map_err(to_js)?;
         suit_limit((!is_shared).then_some(memory_limit as usize));
         let new_budget = || Budget::new(memory_limit as usize);
         let budget = if is_shared { SHARED_BUDGET.get_or_init(new_budget).clone() } else { new_budget() };
         let context = Arc::new(Context::new(Settings { threads: threads.max(1), budget, spill_folder }));
-        let (mailbox, pinned) = (Arc::new(Mailbox::new(bell)), Arc::<PinnedBuffers>::default());
-        teardown::watch(env, &context, &mailbox)?;
-        let workspace = Some(Arc::new(Workspace::new(context, mailbox)));
+        let (channel, pinned) = (Arc::new(Channel::new(waker)), Arc::<PinnedBuffers>::default());
+        teardown::watch(env, &context, &channel)?;
+        let workspace = Some(Arc::new(Workspace::new(context, channel)));
         Ok(Self { workspace, exporter: None, pinned })
     }
 
@@ -76,12 +64,12 @@ impl Job {
     ) -> napi::Result<Option<String>> {
         let batches = (!words.is_empty()).then(|| self.read(words, anchors)).transpose()?;
         let (workspace, operation) = (self.workspace()?.clone(), parse(&operation).map_err(to_js)?);
-        let is_small = batches.as_ref().is_some_and(|batches| batches.weight <= MOST_INLINE_WEIGHT);
+        let is_small = batches.as_ref().is_some_and(|batches| batches.weight <= MAX_INLINE_WEIGHT);
         if is_small && matches!(operation, Operation::OpenBatches { .. }) {
             return Ok(Some(workspace.perform(operation, batches, 1).map_err(to_js)?.to_string()));
         }
-        let (mailbox, threads) = (workspace.mailbox.clone(), workspace.context.threads);
-        mailbox.begin().map_err(to_js)?;
+        let (channel, threads) = (workspace.channel.clone(), workspace.context.threads);
+        channel.begin().map_err(to_js)?;
         let fate = match operation {
             Operation::Collect { .. } => Fate::Kept,
             _ => Fate::Dropped { garbage_bytes: workspace.context.memory.garbage() },
@@ -94,9 +82,9 @@ impl Job {
             // A library may have wrapped the job's first failure in one of its own.
             outcome.or_else(|error| workspace.context.check().and(Err(error)))
         };
-        let finished = mailbox.clone();
+        let finished = channel.clone();
         if let Err(error) = spawn(threads, work, move |outcome| finished.finish(outcome)) {
-            mailbox.finish(Err(error));
+            channel.finish(Err(error));
         }
         Ok(None)
     }
@@ -109,15 +97,17 @@ impl Job {
 
     #[napi(catch_unwind)]
     pub fn connect(&self, join: u32, consumer: &Job) -> napi::Result<String> {
+        // The result may hold slices of the tables that this job reads.
+        consumer.pinned.include(&self.pinned);
         Ok(self.workspace()?.connect(join as usize, consumer.workspace()?).map_err(to_js)?.to_string())
     }
 
     #[napi(catch_unwind)]
     pub fn take_messages<'env>(&self, env: &'env Env) -> napi::Result<Vec<Object<'env>>> {
-        let messages = self.workspace()?.mailbox.take_messages().into_iter().map(|message| {
+        let messages = self.workspace()?.channel.take_messages().into_iter().map(|(message, bytes)| {
             let mut object = Object::new(env)?;
-            object.set("json", message.json.to_string())?;
-            if let Some(bytes) = message.bytes {
+            object.set("json", json!(message).to_string())?;
+            if let Some(bytes) = bytes {
                 object.set("bytes", BufferSlice::copy_from(env, bytes)?)?;
             }
             Ok(object)
@@ -127,7 +117,7 @@ impl Job {
 
     #[napi(catch_unwind)]
     pub fn take_batch<'env>(&mut self, env: &'env Env) -> napi::Result<Option<Vec<Unknown<'env>>>> {
-        let batch = self.workspace()?.mailbox.take_batch();
+        let batch = self.workspace()?.channel.take_batch();
         batch.zip(self.exporter.as_mut()).map(|(batch, exporter)| exporter.export(env, &batch)).transpose()
     }
 
@@ -148,20 +138,20 @@ impl Job {
 
     #[napi(catch_unwind)]
     pub fn keep_process_alive(&self, env: &Env, is_kept: bool) -> napi::Result<()> {
-        self.workspace.as_ref().map_or(Ok(()), |workspace| workspace.mailbox.keep_process_alive(env, is_kept))
+        self.workspace.as_ref().map_or(Ok(()), |workspace| workspace.channel.keep_process_alive(env, is_kept))
     }
 
     #[napi(catch_unwind)]
     pub fn status(&self) -> napi::Result<String> {
         let context = &self.workspace()?.context;
-        Ok(json!({ "progress": context.progress(), "phaseTimes": context.phase_times() }).to_string())
+        Ok(json!(Status { progress: context.progress(), phase_times: context.phase_times() }).to_string())
     }
 
     #[napi(catch_unwind)]
     pub fn cancel(&self) {
         if let Some(workspace) = &self.workspace {
             workspace.context.cancel();
-            workspace.mailbox.rouse();
+            workspace.channel.interrupt();
         }
     }
 
@@ -171,7 +161,7 @@ impl Job {
         self.cancel();
         self.exporter = None;
         if let Some(workspace) = self.workspace.take() {
-            Mailbox::close(&workspace.mailbox);
+            Channel::close(&workspace.channel);
             note_activity();
         }
     }
@@ -183,7 +173,7 @@ impl Job {
     }
 
     fn reply(&self, id: u32, reply: Reply) -> napi::Result<()> {
-        self.workspace()?.mailbox.reply(id, reply);
+        self.workspace()?.channel.reply(id, reply);
         Ok(())
     }
 
@@ -206,6 +196,6 @@ fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
 }
 
 /// The error's code and message travel as JSON.
-fn to_js(error: Error) -> napi::Error {
+pub(crate) fn to_js(error: Error) -> napi::Error {
     napi::Error::from_reason(json!(error).to_string())
 }

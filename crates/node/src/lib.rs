@@ -1,18 +1,20 @@
 //! The N-API binding. `src/native/` is its only caller.
 //!
-//! A `job` runs one `operation` at a time on its workers. They reach JavaScript through a `mailbox`,
+//! A `job` runs one `operation` at a time on its workers. They reach JavaScript through a `channel`,
 //! to ask the `host` for what only it has and to deliver batches and the outcome. `arrow` carries
 //! arrays across in both directions.
 
 mod allocator;
 mod arrow;
+mod channel;
+mod contract;
 mod expression;
 mod host;
 mod job;
-mod mailbox;
 mod operation;
 mod sinks;
 mod teardown;
 
+pub use contract::declare_types;
 pub use expression::parse_filter;
 pub use job::Job;

@@ -5,27 +5,26 @@ use std::sync::{Arc, Mutex};
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Schema, SchemaRef};
 use saltjoin_core::{
-    BatchStore, Code, Context, Error, Join, Outcome, Plan, Result, Sink, Source,
+    BatchStore, Code, Context, Error, Join, Outcome, Result, Sink, Source,
     buckets::write_buckets,
     columns::meaning::without_internal_keys,
     execute,
     join::JoinSpec,
-    profile::{Detection, DiagnoseSpec, KeyCounts, audit, diagnose, profile},
+    profile::{Detection, KeyCounts, audit, diagnose, profile},
     runtime::{catch_panic, lock},
     shuffle::{digest, materialize},
     source::{Exchange, MemorySource, Projected},
 };
-use saltjoin_expr::Expr;
 use saltjoin_io::{
-    Compression, FileOutput, FileSet, FileSink, Format, KeyHint, Opened, OutputTarget, Written, WrittenFile,
+    Compression, FileOutput, FileSink, FolderWriter, Format, KeyHint, OutputTarget, Written, WrittenFile,
 };
-use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::{
     arrow::{Described, FieldJson, Importer, schema_from_json, schema_to_json},
+    channel::Channel,
+    contract::{Connection, DetectionJson, FileKey, Opened, OpenedResult, Operation, Run, WriteOutcome},
     host::{Store, result_tail, tail},
-    mailbox::Mailbox,
     sinks::{Collected, Streamed},
 };
 
@@ -33,96 +32,10 @@ use crate::{
 const HEAD_ROWS: usize = 1 << 18;
 const HEAD_BYTES: usize = 16 << 20;
 
-/// Mirrors `Operation` in `src/native/binding.ts`.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
-pub enum Operation {
-    OpenBatches {
-        fields: Vec<FieldJson>,
-        stream: Option<u32>,
-    },
-    OpenFiles {
-        files: FileSet,
-        keys: Vec<FileKey>,
-        filter: Option<Expr>,
-    },
-    /// Takes the head of another job's result, which is likely to have `expected_rows` rows in all.
-    OpenResult {
-        exchange: usize,
-        verdict: u32,
-        expected_rows: Option<f64>,
-    },
-    /// Pushes the result into the exchange that `connect` made.
-    Feed {
-        run: Run,
-    },
-    Materialize {
-        source: usize,
-    },
-    Digest {
-        source: usize,
-    },
-    Profile {
-        join: usize,
-        detection: DetectionJson,
-        seed: u64,
-    },
-    Audit {
-        join: usize,
-    },
-    Diagnose {
-        source: usize,
-        spec: DiagnoseSpec,
-    },
-    Stream {
-        run: Run,
-    },
-    Collect {
-        run: Run,
-        most_bytes: f64,
-    },
-    Write {
-        run: Run,
-        output: FileOutput,
-    },
-    WriteBuckets {
-        source: usize,
-        on: Vec<usize>,
-        targets: Vec<OutputTarget>,
-        compression: Option<Compression>,
-    },
-}
-
-/// A key column, and the other side's if that is open.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct FileKey {
-    name: String,
-    like: Option<(usize, usize)>,
-    is_guess: bool,
-}
-
-#[derive(Deserialize)]
-#[serde(tag = "kind", rename_all = "camelCase")]
-pub enum DetectionJson {
-    Sample,
-    Count,
-    Threshold { rows: f64 },
-    Known { fields: Vec<FieldJson> },
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Run {
-    join: usize,
-    plan: Plan,
-    has_store: bool,
-}
-
 /// What an open job holds.
 pub struct Workspace {
     pub context: Arc<Context>,
-    pub mailbox: Arc<Mailbox>,
+    pub channel: Arc<Channel>,
     sources: Numbered<dyn Source>,
     joins: Numbered<Join>,
     /// The results of other jobs, with their schemas.
@@ -146,31 +59,28 @@ impl<T: ?Sized> Numbered<T> {
 }
 
 impl Workspace {
-    pub fn new(context: Arc<Context>, mailbox: Arc<Mailbox>) -> Self {
+    pub fn new(context: Arc<Context>, channel: Arc<Channel>) -> Self {
         let (sources, joins, inputs) =
             (Numbered(Mutex::default()), Numbered(Mutex::default()), Numbered(Mutex::default()));
-        Self { context, mailbox, sources, joins, inputs, output: Arc::default() }
+        Self { context, channel, sources, joins, inputs, output: Arc::default() }
     }
 
-    /// Lets `consumer` read the result of the join `join`. Returns the number that it knows the exchange by, and a source
-    /// with the result's columns and no rows.
+    /// Lets `consumer` read the result of the join `join`.
     pub fn connect(&self, join: usize, consumer: &Self) -> Result<Value> {
         let schema = self.joins.get(join)?.schema();
         let source = consumer.sources.add(Arc::new(MemorySource::new(schema.clone(), [], None)));
-        Ok(
-            json!({ "exchange": consumer.inputs.add(Arc::new((self.output.clone(), schema))), "number": source }),
-        )
+        Ok(json!(Connection { exchange: consumer.inputs.add(Arc::new((self.output.clone(), schema))), number: source }))
     }
 
     pub fn bind(&self, left: usize, right: usize, spec: &JoinSpec) -> Result<Value> {
         let join = Join::new(self.sources.get(left)?, self.sources.get(right)?, spec)?;
         let schema = Schema::new(join.schema().fields().iter().map(without_internal_keys).collect::<Vec<_>>());
-        Ok(json!({ "fields": schema_to_json(&schema), "number": self.joins.add(Arc::new(join)) }))
+        Ok(json!(Opened { fields: schema_to_json(&schema), inferred: None, number: self.joins.add(Arc::new(join)) }))
     }
 
     /// `batches` are those of `OpenBatches`, or the known keys of `Profile`.
     pub fn perform(&self, operation: Operation, batches: Option<Described>, workers: usize) -> Result<Value> {
-        let (context, mailbox) = (&*self.context, &self.mailbox);
+        let (context, channel) = (&*self.context, &self.channel);
         context.check()?;
         let import = |fields: &[FieldJson]| {
             let mut importer = Importer::new(schema_from_json(fields)?);
@@ -181,7 +91,7 @@ impl Workspace {
             Operation::OpenBatches { fields, stream } => {
                 let (chunks, importer) = import(&fields)?;
                 let schema = importer.schema.clone();
-                let tail = stream.map(|stream| tail(mailbox.clone(), stream, importer));
+                let tail = stream.map(|stream| tail(channel.clone(), stream, importer));
                 self.sources.add(Arc::new(MemorySource::new(schema, chunks, tail))).into()
             }
             Operation::OpenFiles { files, keys, filter } => {
@@ -193,16 +103,18 @@ impl Workspace {
                     Ok(KeyHint { name, other_type, is_guess })
                 });
                 let keys = keys.collect::<Result<Vec<_>>>()?;
-                let Opened { source, inferred } =
-                    saltjoin_io::open(context, files, &keys, filter.as_ref(), mailbox.clone())?;
+                let saltjoin_io::Opened { source, inferred } =
+                    saltjoin_io::open(context, files, &keys, filter.as_ref(), channel.clone())?;
                 let fields = schema_to_json(&source.schema());
-                json!({ "fields": fields, "inferred": inferred, "number": self.sources.add(source) })
+                json!(Opened { fields, inferred: Some(inferred), number: self.sources.add(source) })
             }
             Operation::OpenResult { exchange, verdict, expected_rows } => {
                 let (exchange, schema) = (*self.inputs.get(exchange)?).clone();
-                let mut tail = Some(result_tail(mailbox.clone(), exchange, verdict));
+                let mut tail = Some(result_tail(channel.clone(), exchange, verdict));
                 let (mut chunks, mut rows, mut bytes) = (Vec::new(), 0, 0);
-                while let Some(next) = tail.as_mut().filter(|_| rows < HEAD_ROWS && bytes < HEAD_BYTES.min(context.memory.reordering())) {
+                while let Some(next) =
+                    tail.as_mut().filter(|_| rows < HEAD_ROWS && bytes < HEAD_BYTES.min(context.memory.reordering()))
+                {
                     match next(context)? {
                         Some(chunk) => {
                             (rows, bytes) = (rows + chunk.rows, bytes + chunk.bytes());
@@ -213,7 +125,7 @@ impl Workspace {
                 }
                 let is_complete = tail.is_none();
                 let source = MemorySource::new(schema, chunks, tail).expecting(expected_rows.map(|rows| rows as u64));
-                json!({ "isComplete": is_complete, "number": self.sources.add(Arc::new(source)) })
+                json!(OpenedResult { is_complete, number: self.sources.add(Arc::new(source)) })
             }
             Operation::Feed { run } => {
                 let outcome = catch_panic(|| self.run(&run, &*self.output));
@@ -256,12 +168,18 @@ impl Workspace {
                 let census = diagnose(context, &self.sources.get(source)?, &spec)?;
                 self.with_keys(json!(census), [("top", census.top)])
             }
-            Operation::Stream { run } => json!(self.run(&run, &Streamed(mailbox))?),
-            Operation::Collect { run, most_bytes } => json!(self.run(&run, &Collected::new(mailbox, most_bytes))?),
-            Operation::Write { run, output } => {
-                let sink = FileSink::create(context, self.joins.get(run.join)?.schema(), output, mailbox.clone())?;
+            Operation::Stream { run } => json!(self.run(&run, &Streamed(channel))?),
+            Operation::Collect { run, most_bytes } => json!(self.run(&run, &Collected::new(channel, most_bytes))?),
+            Operation::Write { run, output, partition_by: Some(by) } => {
+                let join = self.joins.get(run.join)?;
+                let writer = FolderWriter::new(context, join.schema(), by, output, channel.clone(), join.keeps_order)?;
+                let (outcome, written) = writer.write(|sink| self.run(&run, sink))?;
+                json!(WriteOutcome { outcome, written, partition_types: Some(writer.partition_types()) })
+            }
+            Operation::Write { run, output, partition_by: None } => {
+                let sink = FileSink::create(context, self.joins.get(run.join)?.schema(), output, channel.clone())?;
                 let outcome = self.run(&run, &sink)?;
-                json!({ "outcome": outcome, "written": sink.written() })
+                json!(WriteOutcome { outcome, written: sink.written(), partition_types: None })
             }
             Operation::WriteBuckets { source, on, targets, compression } => {
                 json!(self.write_buckets(&self.sources.get(source)?, &on, &targets, compression)?)
@@ -271,7 +189,7 @@ impl Workspace {
 
     fn run(&self, run: &Run, sink: &dyn Sink) -> Result<Outcome> {
         let join = self.joins.get(run.join)?;
-        let store = run.has_store.then(|| Store { mailbox: self.mailbox.clone() });
+        let store = run.has_store.then(|| Store { channel: self.channel.clone() });
         execute(&self.context, &join, &run.plan, sink, store.as_ref().map(|store| store as &dyn BatchStore))
     }
 
@@ -286,7 +204,7 @@ impl Workspace {
         write_buckets(context, source, keys, targets.len(), &|bucket, fill| {
             let target = targets[bucket].clone();
             let output = FileOutput { target, format: Format::Parquet, compression, escape_formulas: None };
-            let sink = FileSink::create(context, source.schema(), output, self.mailbox.clone())?;
+            let sink = FileSink::create(context, source.schema(), output, self.channel.clone())?;
             fill(&sink)?;
             sink.finish(context)?;
             let (Written { files, warnings }, mut all) = (sink.written(), lock(&all));
@@ -301,11 +219,11 @@ impl Workspace {
         Ok(all)
     }
 
-    /// Leaves the keys' values in the mailbox, and says which of the `figures` each batch belongs to.
+    /// Leaves the keys' values in the channel, and says which of the `figures` each batch belongs to.
     fn with_keys<const N: usize>(&self, figures: Value, keys: [(&str, KeyCounts); N]) -> Value {
         let keys = keys.map(|(name, KeyCounts { values, .. })| {
             let described = json!([name, schema_to_json(&values.schema())]);
-            self.mailbox.leave(values);
+            self.channel.leave(values);
             described
         });
         json!({ "figures": figures, "keys": keys.as_slice() })

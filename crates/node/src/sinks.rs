@@ -5,12 +5,12 @@ use std::{collections::HashSet, sync::Mutex};
 use arrow_array::{ArrayRef, RecordBatch, cast::AsArray};
 use saltjoin_core::{Code, Context, Error, Result, Sink, columns::logical_bytes, runtime::lock};
 
-use crate::mailbox::Mailbox;
+use crate::channel::Channel;
 
 /// Enough to keep the workers busy while the event loop turns.
 const QUEUED_BATCHES_PER_WORKER: usize = 2;
 
-pub struct Streamed<'a>(pub &'a Mailbox);
+pub struct Streamed<'a>(pub &'a Channel);
 
 impl Sink for Streamed<'_> {
     fn push(&self, context: &Context, batch: RecordBatch) -> Result<()> {
@@ -19,15 +19,15 @@ impl Sink for Streamed<'_> {
 }
 
 pub struct Collected<'a> {
-    mailbox: &'a Mailbox,
+    channel: &'a Channel,
     most_bytes: f64,
     /// The bytes so far, and the addresses of the dictionaries that they include.
     held: Mutex<(usize, HashSet<usize>)>,
 }
 
 impl<'a> Collected<'a> {
-    pub fn new(mailbox: &'a Mailbox, most_bytes: f64) -> Self {
-        Self { mailbox, most_bytes, held: Mutex::default() }
+    pub fn new(channel: &'a Channel, most_bytes: f64) -> Self {
+        Self { channel, most_bytes, held: Mutex::default() }
     }
 
     fn bytes(&self, column: &ArrayRef) -> usize {
@@ -49,7 +49,7 @@ impl Sink for Collected<'_> {
             let message = format!("The result outgrew the {mebibytes:.1} MiB that it may take in memory. {advice}");
             return Err(Error::new(Code::ResultTooLarge, message));
         }
-        self.mailbox.leave(batch);
+        self.channel.leave(batch);
         Ok(())
     }
 }

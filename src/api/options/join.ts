@@ -5,10 +5,10 @@ import { defaultMemoryLimit } from '../../native/index.js';
 import { CARDINALITIES, type Checks } from '../../plan/checks.js';
 import type { Tuning } from '../../plan/facts.js';
 import type { Shape } from '../../plan/layout.js';
-import { MOST_SALTS } from '../../plan/salts.js';
+import { MAX_SALTS } from '../../plan/salts.js';
 import { STRATEGIES } from '../../plan/types.js';
 import { showCount, showCounted } from '../../plan/wording.js';
-import { MOST_PARTITIONS } from '../../plan/workload.js';
+import { MAX_PARTITIONS } from '../../plan/workload.js';
 import {
   byteSize,
   columnNames,
@@ -37,12 +37,12 @@ import {
 } from './run.js';
 
 const DEFAULT_BATCH_SIZE = 20;
-const MOST_HOT_KEYS = 1000;
+const MAX_HOT_KEYS = 1000;
 
 const saltFactor: Rule<number | 'auto'> = (value, name) => {
   if (value === 'auto') return value;
-  if (typeof value === 'number') return wholeNumber(1, MOST_SALTS)(value, name);
-  return refuse(name, `'auto' or a whole number from 1 to ${showCount(MOST_SALTS)}`, value);
+  if (typeof value === 'number') return wholeNumber(1, MAX_SALTS)(value, name);
+  return refuse(name, `'auto' or a whole number from 1 to ${showCount(MAX_SALTS)}`, value);
 };
 
 const checkJoinOptions = fields({
@@ -60,19 +60,26 @@ const checkJoinOptions = fields({
   strategy: oneOf(['auto', ...STRATEGIES]),
   skewThreshold: wholeNumber(0),
   skewOn: columnNames,
-  hotKeys: listOf(object, MOST_HOT_KEYS),
+  hotKeys: listOf(object, MAX_HOT_KEYS),
   saltFactor,
   rowsPerSalt: wholeNumber(1),
   broadcastThreshold: byteSize(0),
   maxExplosion: byteSize(0),
   batchSize: wholeNumber(1),
-  partitions: wholeNumber(1, MOST_PARTITIONS),
+  partitions: wholeNumber(1, MAX_PARTITIONS),
   seed: wholeNumber(0),
   resume: flag,
   ...RUN_RULES,
 });
 
-const checkWriteOptions = fields({ overwrite: flag, format, compression, escapeFormulas: flag, sync: flag });
+const checkWriteOptions = fields({
+  overwrite: flag,
+  format,
+  compression,
+  escapeFormulas: flag,
+  partitionBy: columnNames,
+  sync: flag,
+});
 
 const checkTableFields = fields({ table: nonEmptyText });
 const checkTable: Rule<string> = (value, name) =>

@@ -19,12 +19,12 @@ import {
 } from './rules.js';
 
 export const DEFAULT_SEED = 42;
-const MOST_THREADS = 1024;
+const MAX_THREADS = 1024;
 /** Beyond this, threads only get in each other's way. */
-const MOST_THREADS_PER_CORE = 4;
+const MAX_THREADS_PER_CORE = 4;
 /** Each thread has buffers and a heap of its own. */
-const LEAST_MEMORY_PER_THREAD = 16 * 2 ** 20;
-const LEAST_MEMORY = 64 * 2 ** 20;
+const MIN_MEMORY_PER_THREAD = 16 * 2 ** 20;
+const MIN_MEMORY = 64 * 2 ** 20;
 const MIN_PART_BYTES = 5 * 2 ** 20;
 const MAX_PART_BYTES = 5 * 2 ** 30;
 
@@ -74,8 +74,8 @@ const s3: Rule<object> = (value, name) => {
 
 export const RUN_RULES = {
   engine,
-  threads: wholeNumber(1, MOST_THREADS),
-  memoryLimit: byteSize(LEAST_MEMORY),
+  threads: wholeNumber(1, MAX_THREADS),
+  memoryLimit: byteSize(MIN_MEMORY),
   tempPath: path,
   s3,
   signal,
@@ -91,7 +91,7 @@ export interface RunSettings extends Omit<SessionSettings, 'signal' | 'onProgres
 let cores: number | undefined;
 
 export function affordableThreads(memoryLimit = Number.POSITIVE_INFINITY): number {
-  return Math.max(Math.floor(memoryLimit / LEAST_MEMORY_PER_THREAD), 1);
+  return Math.max(Math.floor(memoryLimit / MIN_MEMORY_PER_THREAD), 1);
 }
 
 export function runSettingsOf(checked: Checked<typeof RUN_RULES>, options: object, operation: Operation): RunSettings {
@@ -102,7 +102,7 @@ export function runSettingsOf(checked: Checked<typeof RUN_RULES>, options: objec
   if (!engine && tempPath !== undefined) locate(tempPath, 'INVALID_OPTION');
   const threads = Math.min(
     checked.threads ?? cores,
-    cores * MOST_THREADS_PER_CORE,
+    cores * MAX_THREADS_PER_CORE,
     affordableThreads(checked.memoryLimit),
   );
   const memoryLimit = (options as { [TINY_BUDGET]?: number })[TINY_BUDGET] ?? checked.memoryLimit;

@@ -22,7 +22,7 @@ interface Portion {
 /** Enough to plan from, and to infer the objects' types from. */
 const HEAD: Portion = { batches: 16, rows: 256 * 1024, bytes: 16 * 2 ** 20 };
 const STEP: Portion = { batches: 1, rows: 16 * 1024, bytes: 4 * 2 ** 20 };
-const MOST_WEIGHED_DEPTH = 4;
+const MAX_WEIGHED_DEPTH = 4;
 
 export class StreamReader implements AsyncIterator<RecordBatch> {
   readonly #iterator: AnyIterator;
@@ -140,7 +140,7 @@ export class StreamReader implements AsyncIterator<RecordBatch> {
 /** Roughly the bytes that a value will take in Arrow. */
 function weigh(value: unknown, depth: number): number {
   if (typeof value === 'string') return 4 + value.length;
-  if (typeof value !== 'object' || value === null || depth > MOST_WEIGHED_DEPTH) return 8;
+  if (typeof value !== 'object' || value === null || depth > MAX_WEIGHED_DEPTH) return 8;
   if (ArrayBuffer.isView(value)) return 4 + value.byteLength;
   let bytes = 4;
   for (const item of Array.isArray(value) ? value : Object.values(value)) bytes += weigh(item, depth + 1);

@@ -22,6 +22,7 @@ import { countedKeys } from '../key-values.js';
 import { leastRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
 import { knownKeysBatch } from './keys.js';
+import { partitionColumnsOf } from './partition-by.js';
 import { openPersistedBatches } from './persisted-batches.js';
 import type { Resources } from './resources.js';
 import { openSides, type Sides } from './sides.js';
@@ -169,16 +170,18 @@ class BoundJoin implements OpenJoin, Producer {
 
   async openWriter(destination: Destination, settings: WriteSettings): Promise<Writer> {
     if (isCatalogTable(destination)) throw needsSpark(destination.table);
-    const { overwrite, format, compression, escapeFormulas, sync } = settings;
+    const { compression, escapeFormulas } = settings;
+    const partitionBy = settings.partitionBy && partitionColumnsOf(this.#native.fields, settings.partitionBy);
     const storage = this.#resources.storage();
     const isGzipped = compression === 'gzip';
-    const staged = await storage.stage(destination, { overwrite, sync, format, isGzipped, inputs: this.listings });
+    const staged = await storage.stage(destination, { ...settings, isGzipped, inputs: this.listings });
     this.#resources.onClose(() => staged.abort());
     const output = {
       target: staged.target,
       format: staged.format,
       compression: compression ?? (staged.isGzipped ? 'gzip' : undefined),
       escapeFormulas,
+      partitionBy,
     };
     refuseMisnamedCompression(output, staged.isGzipped);
 

@@ -10,7 +10,7 @@ import type { Progress, SessionSettings } from '../engine.js';
 
 const PROGRESS_MILLISECONDS = 100;
 const UPLOAD_SHARE = 1 / 8;
-const MOST_UPLOAD_BYTES = 64 * 2 ** 20;
+const MAX_UPLOAD_BYTES = 64 * 2 ** 20;
 
 export class Resources {
   readonly job: NativeJob;
@@ -39,7 +39,7 @@ export class Resources {
   /** Made on first use: a join of tables in memory never needs it. */
   storage(): Storage {
     const { s3, signal, memoryLimit = defaultMemoryLimit() } = this.settings;
-    const memoryBytes = Math.min(Math.floor(memoryLimit * UPLOAD_SHARE), MOST_UPLOAD_BYTES);
+    const memoryBytes = Math.min(Math.floor(memoryLimit * UPLOAD_SHARE), MAX_UPLOAD_BYTES);
     this.#storage ??= new Storage({ s3, signal, memoryBytes });
     return this.#storage;
   }

@@ -98,7 +98,13 @@ export async function openDestination(
   };
 }
 
-function writeOptionsOf({ format = 'parquet', compression = 'snappy', escapeFormulas }: WriteSettings) {
+function writeOptionsOf({ format = 'parquet', compression = 'snappy', escapeFormulas, partitionBy }: WriteSettings) {
+  if (partitionBy) {
+    throw new JoinError(
+      'INVALID_OPTION',
+      'The Spark engine does not support `partitionBy`. Leave it out, or `engine`.',
+    );
+  }
   if (format !== 'parquet' || escapeFormulas) {
     throw new JoinError('INVALID_OPTION', 'Spark writes only Parquet here. Leave out `format` and `escapeFormulas`.');
   }

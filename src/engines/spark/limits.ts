@@ -9,7 +9,7 @@ import { placeOf, urlOf } from './paths.js';
 import { PARTITIONS } from './sql/script.js';
 import { refuseVariableInPath } from './variables.js';
 
-const MOST_BROADCAST_BYTES = 8 * 2 ** 30;
+const MAX_BROADCAST_BYTES = 8 * 2 ** 30;
 const BROADCAST_THRESHOLD = 'spark.sql.autoBroadcastJoinThreshold';
 const SPARK_PARTITIONS = 200;
 
@@ -32,9 +32,9 @@ export function checkOptions(options: Readonly<Record<string, unknown>>, operati
     if (options[name]) throw invalid(`\`${name}\` does not apply on Spark: ${why}.`);
   }
   const { broadcastThreshold, seed, strategy, tempPath } = options;
-  if (Number(broadcastThreshold) > MOST_BROADCAST_BYTES) {
+  if (Number(broadcastThreshold) > MAX_BROADCAST_BYTES) {
     throw invalid(
-      `\`broadcastThreshold\` must be at most ${showBytes(MOST_BROADCAST_BYTES)}, which is all that Spark broadcasts.`,
+      `\`broadcastThreshold\` must be at most ${showBytes(MAX_BROADCAST_BYTES)}, which is all that Spark broadcasts.`,
     );
   }
   if (operation === 'diagnoseSkew' && seed !== undefined)
@@ -53,16 +53,16 @@ export async function clusterDefaults(cluster: Cluster): Promise<ClusterDefaults
   return {
     // Some vendors allow `auto`.
     partitions: Number(settings[PARTITIONS]) || SPARK_PARTITIONS,
-    broadcastThreshold: Math.min(bytes, MOST_BROADCAST_BYTES),
+    broadcastThreshold: Math.min(bytes, MAX_BROADCAST_BYTES),
   };
 }
 
 /** Only a broadcast that was asked for can be this large. Spark would fail it after collecting it all. */
 export function refuseOversizedBroadcast({ strategy, alternatives }: Plan): void {
   const bytes = alternatives.find((each) => each.strategy === 'broadcast')?.sharedBytes ?? 0;
-  if (strategy !== 'broadcast' || bytes <= MOST_BROADCAST_BYTES) return;
+  if (strategy !== 'broadcast' || bytes <= MAX_BROADCAST_BYTES) return;
   throw invalid(
     `\`strategy: 'broadcast'\` would share ${showBytes(bytes)}, and Spark broadcasts at most ` +
-      `${showBytes(MOST_BROADCAST_BYTES)}. Leave \`strategy\` out, or read fewer columns with \`select\`.`,
+      `${showBytes(MAX_BROADCAST_BYTES)}. Leave \`strategy\` out, or read fewer columns with \`select\`.`,
   );
 }

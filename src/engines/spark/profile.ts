@@ -13,9 +13,9 @@ import { knownKeysQuery } from './sql/known-keys.js';
 import type { SqlJoin } from './sql/sides.js';
 import { widthOf } from './sql/types.js';
 
-const MOST_KEYS = 1000;
+const MAX_KEYS = 1000;
 /** Of those, the places for keys that have few rows but multiply them. */
-const MOST_MULTIPLIED_KEYS = 100;
+const MAX_MULTIPLIED_KEYS = 100;
 const LARGEST_KEYS = 5;
 /** Spark's hash table keeps two lengths and a link beside each row, and gives it a slot and words for its nulls. */
 const TABLE_BYTES_PER_ROW = 48;
@@ -75,12 +75,12 @@ export async function auditOf(cluster: Cluster, join: SqlJoin, layout: Layout): 
 }
 
 function rankingsFor({ spec }: SqlJoin, survey: Survey, known?: CountedKey[]): Ranking[] {
-  const byRows = { topic: 'frequent', by: 'greatest(l, r)', limit: MOST_KEYS };
+  const byRows = { topic: 'frequent', by: 'greatest(l, r)', limit: MAX_KEYS };
   if (known) return [{ ...byRows, ids: known.map(({ id }) => id) }];
   if (survey.kind === 'threshold' || spec.skewOn.length < spec.leftOn.length) return [byRows];
   return [
-    { ...byRows, limit: MOST_KEYS - MOST_MULTIPLIED_KEYS },
-    { topic: 'multiplied', by: 'output', limit: MOST_MULTIPLIED_KEYS },
+    { ...byRows, limit: MAX_KEYS - MAX_MULTIPLIED_KEYS },
+    { topic: 'multiplied', by: 'output', limit: MAX_MULTIPLIED_KEYS },
   ];
 }
 

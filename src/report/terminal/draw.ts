@@ -7,7 +7,7 @@ import { drawTable } from './table.js';
 const INDENT = '  ';
 
 /** Prose is hard to read across a wide window. */
-const MOST_PROSE_WIDTH = 100;
+const MAX_PROSE_WIDTH = 100;
 
 /** The whole view as text that ends in a line feed. */
 export async function drawView(view: View, screen: Screen): Promise<string> {
@@ -48,7 +48,7 @@ function drawSection({ tables = [], snippets = [], note }: Section, screen: Scre
 }
 
 function drawProse(text: string, screen: Screen, style?: Style): string[] {
-  const width = screen.isInteractive ? Math.min(screen.width, MOST_PROSE_WIDTH) : screen.width;
+  const width = screen.isInteractive ? Math.min(screen.width, MAX_PROSE_WIDTH) : screen.width;
   return wrap(printable(text), width).map((line) => (style ? paint(line, style, screen) : line));
 }
 

@@ -11,7 +11,7 @@ const BAR_WIDTH = { least: 8, most: 24 };
 const LOG_INTERVAL = 10_000;
 
 /** A rate measured over less than this many milliseconds predicts nothing. */
-const LEAST_MEASURED = 500;
+const MIN_MEASURED = 500;
 
 export interface ProgressStream {
   isTTY?: boolean;
@@ -68,7 +68,7 @@ export class ProgressDisplay {
     const time = this.#now();
     if (this.#phaseStart?.phase !== phase || rows < this.#phaseStart.rows) this.#phaseStart = { phase, time, rows };
     const [elapsed, done] = [time - this.#phaseStart.time, rows - this.#phaseStart.rows];
-    if (totalRows === null || rows >= totalRows || done === 0 || elapsed < LEAST_MEASURED) return undefined;
+    if (totalRows === null || rows >= totalRows || done === 0 || elapsed < MIN_MEASURED) return undefined;
     const seconds = Math.ceil((elapsed * (totalRows - rows)) / done / 1000);
     return `${formatDuration(seconds * 1000)} left`;
   }

@@ -5,7 +5,7 @@ import { paint, type Screen } from './screen.js';
 
 const GAP = '  ';
 const BAR_WIDTH = { least: 6, most: 24 };
-const LEAST_KEY_WIDTH = 12;
+const MIN_KEY_WIDTH = 12;
 
 interface Slot extends Column {
   place: number;
@@ -46,7 +46,7 @@ function fit(wanted: Slot[], screen: Screen): Slot[] {
   if (room < 0) {
     const slots = texts.filter(({ kind }) => kind !== 'prose');
     const lack = Math.min(spare(slots), 0);
-    const narrowed = ({ width }: Slot) => Math.max(width + lack, Math.min(width, LEAST_KEY_WIDTH));
+    const narrowed = ({ width }: Slot) => Math.max(width + lack, Math.min(width, MIN_KEY_WIDTH));
     return slots.map((slot) => (slot.kind === 'key' ? { ...slot, width: narrowed(slot) } : slot));
   }
   const width = Math.min(room - GAP.length, BAR_WIDTH.most);

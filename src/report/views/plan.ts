@@ -15,7 +15,7 @@ import {
   type View,
 } from '../view.js';
 
-const MOST_HOT_KEYS = 10;
+const MAX_HOT_KEYS = 10;
 const KEY_FIGURES = ['left.rows', 'right.rows', 'hotKeys'] as const;
 
 export function planView(plan: Plan): View {
@@ -124,7 +124,7 @@ function distributionSection(plan: Plan): Section {
 }
 
 function hotKeysSection(plan: Plan): Section {
-  const shown = plan.hotKeys.slice(0, MOST_HOT_KEYS);
+  const shown = plan.hotKeys.slice(0, MAX_HOT_KEYS);
   const rowsOf = (key: HotKey) => key.leftRows + key.rightRows;
   const most = Math.max(...shown.map(rowsOf));
   const keyColumns = keyNamesOf(plan).filter((column) => shown.some(({ key }) => Object.hasOwn(key, column)));

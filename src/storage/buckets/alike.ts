@@ -3,14 +3,14 @@ import type { BucketManifest } from '../types.js';
 export type Buckets = Pick<BucketManifest, 'buckets' | 'columns'>;
 
 /** Spark hashes a decimal of up to this many digits as a long, and a wider one as bytes. */
-const MOST_LONG_DIGITS = 18;
+const MAX_LONG_DIGITS = 18;
 
 /** Equal values of two types share a bucket when this gives the same for both. */
 function hashedAs(type: string): string {
   if (type === 'tinyint' || type === 'smallint') return 'int';
   const [, precision, scale] = /^decimal\((\d+),(-?\d+)\)$/.exec(type) ?? [];
   if (precision === undefined) return type;
-  return `${Number(precision) <= MOST_LONG_DIGITS ? 'short' : 'long'} decimal with scale ${scale}`;
+  return `${Number(precision) <= MAX_LONG_DIGITS ? 'short' : 'long'} decimal with scale ${scale}`;
 }
 
 /**

@@ -1,15 +1,15 @@
 import { JoinError } from '../../errors.js';
-import type { OutputTarget, Written } from '../../native/contract.js';
+import type { OutputTarget, Written, WrittenFile } from '../../native/contract.js';
 import { newOwner } from '../owner.js';
 import type { Site } from '../site.js';
 import { findLoggedTable } from '../tables.js';
 import { oneAtATime, throwIfAborted } from '../tasks.js';
-import type { StageOptions } from '../types.js';
+import type { Listing, StageOptions } from '../types.js';
 import { statIfPresent } from '../volumes/local.js';
 import { Syncer } from '../volumes/local-sync.js';
 import { isS3, nameOf } from '../volumes/paths.js';
 import { existsError, type Publication, previousOutput, publishFolder } from './folder.js';
-import { realPathOf, refuseOverlap } from './overlap.js';
+import { realPathOf, refuseListed, refuseOverlap } from './overlap.js';
 import { type Staging, stagingFor } from './staging.js';
 
 export interface DestinationOptions extends StageOptions {
@@ -47,23 +47,31 @@ export class Destination {
 
   private constructor(
     private readonly site: Site,
-    private readonly place: { path: string; real: string; owner: string; overwrite: boolean },
+    private readonly place: {
+      path: string;
+      real: string;
+      owner: string;
+      overwrite: boolean;
+      inputs: readonly Listing[];
+    },
     private readonly staging: Staging,
     private readonly syncer: Syncer,
   ) {}
 
   /** Makes every check that can be made before the work. `extension` is that of a folder's parts. */
   static async check(site: Site, path: string, extension: string, options: DestinationOptions): Promise<Destination> {
-    const { overwrite = false, sync = true, inputs } = options;
+    const { overwrite = false, sync = true, partitionBy = [], inputs } = options;
     const owner = newOwner();
     const isFolder = path.endsWith('/');
-    await refuseOverlap(path, isFolder ? `part-00000-${owner}${extension}` : '', inputs);
+    const sampleFolders = partitionBy.map((column) => `${column}=value/`).join('');
+    await refuseOverlap(path, isFolder ? `${sampleFolders}part-00000-${owner}${extension}` : '', inputs);
     // Writing through a link replaces what it points to, and keeps the link.
     const real = await realPathOf(path);
     if (isFolder) await refuseExistingFolder(site, real, overwrite);
     else await refuseExistingFile(site, real, overwrite);
     const syncer = new Syncer(sync);
-    return new Destination(site, { path, real, owner, overwrite }, await stagingFor(site, real, owner, syncer), syncer);
+    const place = { path, real, owner, overwrite, inputs };
+    return new Destination(site, place, await stagingFor(site, real, owner, syncer), syncer);
   }
 
   prepare(): Promise<void> {
@@ -90,11 +98,14 @@ export class Destination {
   commit(written: Written, describe?: Publication['describe']): Promise<Written> {
     return this.inTurn(async () => {
       const { site, staging } = this;
-      const { path, real, owner, overwrite } = this.place;
+      const { path, real, owner, overwrite, inputs } = this.place;
       try {
         throwIfAborted(site.signal);
         if (this.isOver) throw new JoinError('INTERNAL', `${path} was already committed or aborted.`);
-        const names = written.files.map((file) => nameOf(file.path));
+        const nameOfFile = (file: WrittenFile) => file.path.slice(staging.folder.length);
+        const names = written.files.map(nameOfFile);
+        // A glob may pick only some values' folders, which were not known before.
+        if (written.partitionTypes) await refuseListed(path, names, inputs);
         await staging.sync(names);
         throwIfAborted(site.signal);
         if (!real.endsWith('/')) {
@@ -102,8 +113,9 @@ export class Destination {
           return { ...written, files: written.files.map((file) => ({ ...file, path })) };
         }
         const volume = site.steadyVolumeOf(real, this.syncer);
-        await publishFolder({ volume, staging, folder: real, owner, overwrite, names, describe });
-        return { ...written, files: written.files.map((file) => ({ ...file, path: path + nameOf(file.path) })) };
+        const partitionTypes = names.some((name) => name.includes('/')) ? written.partitionTypes : undefined;
+        await publishFolder({ volume, staging, folder: real, owner, overwrite, names, describe, partitionTypes });
+        return { ...written, files: written.files.map((file) => ({ ...file, path: path + nameOfFile(file) })) };
       } finally {
         await this.end();
       }

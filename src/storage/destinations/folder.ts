@@ -1,11 +1,13 @@
 /** Publishes a folder of parts. While `_SUCCESS` is there, the folder holds exactly one whole output. */
 import { JoinError } from '../../errors.js';
+import type { PartitionTypes } from '../../native/contract.js';
 import { BUCKET_MANIFEST } from '../buckets/manifest.js';
 import { isHidden, isNote } from '../formats.js';
 import { retire } from '../owner.js';
-import { ignore } from '../tasks.js';
+import { ignore, mapConcurrently } from '../tasks.js';
 import { finalNameOf } from '../volumes/local.js';
-import type { Volume } from '../volumes/volume.js';
+import { nameOf, parentOf } from '../volumes/paths.js';
+import { type Children, snapshotOf, type Volume } from '../volumes/volume.js';
 import {
   busyError,
   hasRunId,
@@ -15,7 +17,16 @@ import {
   journalPath,
   journalText,
   openJournal,
+  ownerOfPart,
 } from './journal.js';
+import {
+  isPartitionName,
+  MANIFEST_PREFIX,
+  manifestName,
+  manifestText,
+  ownerOfManifest,
+  removeParts,
+} from './partitions.js';
 import type { Staging } from './staging.js';
 
 const SUCCESS = '_SUCCESS';
@@ -35,32 +46,59 @@ interface Previous {
   manifest: string | null;
 }
 
-/** Hadoop's checksum files, which would no longer match, and the drafts of killed writers. */
+/** Hadoop's checksum files and partitions' manifests, which would no longer match, and the drafts of killed writers. */
 function isLitter(name: string): boolean {
   const final = finalNameOf(name);
+  if (ownerOfManifest(final)) return true;
   if (final === name) return /^\.(part-.*|_SUCCESS)\.crc$/.test(name);
   return final === SUCCESS || final === BUCKET_MANIFEST || isDeadJournal(final);
+}
+
+/** The parts in a folder's partitions. Only a manifest in the folder makes them part of its output. */
+async function partitionedParts(volume: Volume, root: string, top: Children, ignored: Set<string>): Promise<string[]> {
+  const view = snapshotOf(volume);
+  const within = (below: string, { folders }: Children) =>
+    folders.flatMap((name) => {
+      if (isHidden(name)) return [];
+      if (isPartitionName(name)) return `${below}${name}/`;
+      throw keptError(root, `the folder ${below}${name}, and overwrite removes no folder but its own partitions`);
+    });
+  const found: string[] = [];
+  for (let level = within('', top); level.length > 0; ) {
+    await view.prefetch?.(level.map((below) => root + below));
+    const next = await mapConcurrently(level, async (below) => {
+      const children = await view.children(root + below);
+      for (const name of children.files) if (!isHidden(name) && !isNote(name)) found.push(below + name);
+      return within(below, children);
+    });
+    level = next.flat();
+  }
+  // Another writer may have added its manifest and parts meanwhile.
+  const { files } = await volume.children(root, MANIFEST_PREFIX);
+  const owners = new Set([...top.files, ...files].map(ownerOfManifest));
+  const parts = found.filter((path) => !ignored.has(path));
+  const stranger = parts.find((path) => !owners.has(ownerOfPart(path) ?? ''));
+  if (stranger === undefined) return parts;
+  throw keptError(
+    root,
+    `the folder ${parentOf(stranger).slice(0, -1)}, and overwrite removes no folder but its own partitions: ${nameOf(stranger)} is not from its \`partitionBy\``,
+  );
 }
 
 /** Finds the output that a write would replace, and refuses a folder that holds other data. */
 export async function previousOutput(volume: Volume, folder: string, overwrite: boolean): Promise<Previous> {
   const { files, folders } = await volume.children(folder);
-  const ignored = files.some(isPart) ? await ignoredIn(volume, folder) : new Set();
+  const hasFolders = !folders.every(isHidden);
+  const ignored = hasFolders || files.some(isPart) ? await ignoredIn(volume, folder) : new Set<string>();
   const named = files.filter((name) => isPart(name) && !ignored.has(name));
   // `_SUCCESS` vouches for parts without an id, unless there are others that it is more likely to belong to.
-  const parts = files.includes(SUCCESS) && !named.some(hasRunId) ? named : named.filter(hasRunId);
-  const known = new Set([...parts, ...ignored]);
+  const own = files.includes(SUCCESS) && !named.some(hasRunId) ? named : named.filter(hasRunId);
+  const known = new Set([...own, ...ignored]);
   const isOther = (name: string) => !isHidden(name) && !known.has(name);
   const stranger = files.find((name) => isOther(name) && !isNote(name));
   if (stranger !== undefined)
     throw keptError(folder, `${stranger}, which overwrite cannot tell to be an earlier output`);
-  const subfolder = folders.find((name) => !isHidden(name));
-  if (subfolder !== undefined) {
-    throw keptError(
-      folder,
-      `the folder ${subfolder}, and overwrite removes no folder, not even a partition of an output`,
-    );
-  }
+  const parts = hasFolders ? own.concat(await partitionedParts(volume, folder, { files, folders }, ignored)) : own;
   if (!overwrite && (parts.length > 0 || files.includes(SUCCESS) || files.some(isOther))) throw existsError(folder);
   const textOf = async (name: string) => (files.includes(name) ? volume.readText(folder + name) : null);
   return {
@@ -77,7 +115,10 @@ export interface Publication {
   folder: string;
   owner: string;
   overwrite: boolean;
+  /** The parts' paths from the folder. */
   names: readonly string[];
+  /** Set when the parts are in `column=value` folders. */
+  partitionTypes?: PartitionTypes;
   /** Makes the bucket manifest, given the folder in which the new parts are by then. */
   describe?: (folder: string) => Promise<string>;
 }
@@ -94,6 +135,7 @@ async function switchOver({
   owner,
   overwrite,
   names,
+  partitionTypes,
   describe,
 }: Publication): Promise<Previous> {
   const journal = journalPath(folder, owner);
@@ -107,7 +149,11 @@ async function switchOver({
       undo.push(() => setText(volume, folder + SUCCESS, previous.success));
       await volume.remove([folder + SUCCESS]);
     }
-    undo.push(() => volume.remove(names.map((name) => folder + name)));
+    if (partitionTypes) {
+      undo.push(() => volume.remove([folder + manifestName(owner)]));
+      await volume.writeText(folder + manifestName(owner), manifestText(partitionTypes));
+    }
+    undo.push(() => removeParts(volume, folder, names));
     await staging.publishParts(names);
     const manifest = (await describe?.(folder)) ?? null;
     if (manifest !== previous.manifest) {
@@ -135,7 +181,8 @@ async function replace(publication: Publication): Promise<void> {
   const { volume, folder, owner } = publication;
   const { parts, litter } = await switchOver(publication);
   try {
-    await volume.remove([...parts, ...litter].map((name) => folder + name));
+    await removeParts(volume, folder, parts);
+    await volume.remove(litter.map((name) => folder + name));
     await volume.writeText(folder + SUCCESS, '');
   } catch (cause) {
     const { code, message } = cause as JoinError;
@@ -150,8 +197,9 @@ async function replace(publication: Publication): Promise<void> {
 }
 
 export async function publishFolder(publication: Publication): Promise<void> {
-  const { volume, staging, owner, describe } = publication;
+  const { volume, staging, owner, partitionTypes, describe } = publication;
   if (staging.publishWhole) {
+    if (partitionTypes) await volume.writeText(staging.folder + manifestName(owner), manifestText(partitionTypes));
     if (describe) await volume.writeText(staging.folder + BUCKET_MANIFEST, await describe(staging.folder));
     await volume.writeText(staging.folder + SUCCESS, '');
     if (await staging.publishWhole()) return;

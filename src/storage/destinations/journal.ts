@@ -10,17 +10,23 @@ import { LEASE_MS, livenessOf, OWNER_PATTERN } from '../owner.js';
 import { mapConcurrently, pause } from '../tasks.js';
 import { nameOf, parentOf } from '../volumes/paths.js';
 import { type Entry, snapshotOf, type Volume } from '../volumes/volume.js';
+import { isPartitionName, noneIfDenied, removeParts, rootsAbove } from './partitions.js';
 
 const PREFIX = '_publishing-';
 const JOURNAL = new RegExp(`^${PREFIX}(${OWNER_PATTERN})\\.json$`);
 const LONGEST_BACKOFF_MS = 400;
-const MOST_LISTINGS = 5;
+const MAX_LISTINGS = 5;
 const OWN_PART = new RegExp(`^part-\\d{5,}-(${OWNER_PATTERN})[_.]`);
 const SPARK_PART = /^part-\d{5,}-(tid-\d+-)?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}[-_.]/;
 
 /** Whether a file is named like a part. People name their own files so too. */
 export function isPart(name: string): boolean {
   return /^part-\d{5,}[-_.][^/\\]*$/.test(name) && !isNote(name);
+}
+
+/** A journal names nothing else, so that a damaged one cannot have other files removed. */
+function isPartBelow(path: string): boolean {
+  return isPart(nameOf(path)) && path.split('/').slice(0, -1).every(isPartitionName);
 }
 
 /** Whether a part's name holds the id of a run of saltjoin or of Spark. */
@@ -56,10 +62,10 @@ async function writersOf(volume: Volume, folder: string): Promise<string[]> {
 
 async function ignoredBy(volume: Volume, folder: string, owner: string): Promise<string[]> {
   const { ignore } = parseFields(await volume.readText(journalPath(folder, owner)));
-  return Array.isArray(ignore) ? ignore.map(String).filter(isPart) : [];
+  return Array.isArray(ignore) ? ignore.map(String).filter(isPartBelow) : [];
 }
 
-/** The names of the parts in a folder that do not count. */
+/** The parts in a folder or in its partitions that do not count, by their paths from it. */
 export async function ignoredIn(volume: Volume, folder: string): Promise<Set<string>> {
   const writers = await writersOf(volume, folder);
   return new Set((await mapConcurrently(writers, (owner) => ignoredBy(volume, folder, owner))).flat());
@@ -69,13 +75,15 @@ export async function ignoredIn(volume: Volume, folder: string): Promise<Set<str
 export async function listPublished(volume: Volume, list: (volume: Volume) => Promise<Entry[]>): Promise<Entry[]> {
   let files = await list(volume);
   for (let round = 1; ; round++) {
-    // Only a folder with a part of ours can have a journal, which spares a request for each partition of a table.
+    // Only a folder with a part of ours, in it or in its partitions, can have a journal. That spares many requests.
     const folders = new Set(files.filter(({ path }) => ownerOfPart(path)).map(({ path }) => parentOf(path)));
     if (folders.size === 0) return files;
     const journals = snapshotOf(volume);
     await journals.prefetch?.([...folders]);
-    const ignored = await mapConcurrently([...folders], async (folder) =>
-      [...(await ignoredIn(journals, folder))].map((name) => folder + name),
+    const ignoredBelow = async (folder: string) =>
+      [...(await ignoredIn(journals, folder))].map((name) => folder + name);
+    const ignored = await mapConcurrently([...new Set([...folders, ...[...folders].flatMap(rootsAbove)])], (folder) =>
+      folders.has(folder) ? ignoredBelow(folder) : ignoredBelow(folder).catch(noneIfDenied),
     );
     // A journal speaks for a listing only if the files stood still while it was read.
     const before = new Set(files.map(({ path }) => path));
@@ -84,7 +92,7 @@ export async function listPublished(volume: Volume, list: (volume: Volume) => Pr
       const unpublished = new Set(ignored.flat());
       return files.filter(({ path }) => !unpublished.has(path));
     }
-    if (round === MOST_LISTINGS) {
+    if (round === MAX_LISTINGS) {
       const [folder] = folders;
       throw new JoinError(
         'SOURCE_CHANGED',
@@ -108,7 +116,7 @@ export async function openJournal(volume: Volume, folder: string, owner: string,
     const others = (await writersOf(volume, folder)).filter((other) => other !== owner);
     if (others.every(isGone)) {
       for (const other of others) {
-        await volume.remove((await ignoredBy(volume, folder, other)).map((name) => folder + name));
+        await removeParts(volume, folder, await ignoredBy(volume, folder, other));
         await volume.remove([journalPath(folder, other)]);
       }
       return;

@@ -25,6 +25,10 @@ export async function realPathOf(path: string): Promise<string> {
   return path.endsWith('/') ? asFolder(withForwardSlashes(real)) : withForwardSlashes(real);
 }
 
+function overlapError(destination: string, why: string): JoinError {
+  return new JoinError('DESTINATION_OVERLAPS_INPUT', `The destination ${destination} ${why}. Write somewhere else.`);
+}
+
 function holds(destination: string, path: string): boolean {
   return destination.endsWith('/') ? path.startsWith(destination) : path === destination;
 }
@@ -47,22 +51,29 @@ export async function refuseOverlap(
   inputs: readonly Listing[],
 ): Promise<void> {
   const spellings = [destination, await realPathOf(destination)];
-  const refuse = (why: string) =>
-    new JoinError('DESTINATION_OVERLAPS_INPUT', `The destination ${destination} ${why}. Write somewhere else.`);
-
   if (isS3(destination) || (await statIfPresent(destination))) {
     await mapConcurrently(
       inputs.flatMap(({ fileSet }) => fileSet.files),
       async ({ path }) => {
         const real = await realPathOf(path);
         if (!spellings.some((spelling) => holds(spelling, path) || holds(spelling, real))) return;
-        throw refuse(`${sampleName ? 'holds' : 'is'} the input ${path}`);
+        throw overlapError(destination, `${sampleName ? 'holds' : 'is'} the input ${path}`);
       },
     );
   }
-  const written = spellings.map((spelling) => spelling + sampleName);
+  await refuseListed(destination, [sampleName], inputs);
+}
+
+/** Refuses files, given by their paths from the destination, that the next run would read as inputs. */
+export async function refuseListed(
+  destination: string,
+  names: readonly string[],
+  inputs: readonly Listing[],
+): Promise<void> {
+  const spellings = [destination, await realPathOf(destination)];
+  const written = spellings.flatMap((spelling) => names.map((name) => spelling + name));
   for (const scope of inputs.flatMap(({ scopes }) => scopes)) {
     if (await wouldList(scope, written))
-      throw refuse(`would become part of the input ${scope.path}${scope.glob ?? ''}`);
+      throw overlapError(destination, `would become part of the input ${scope.path}${scope.glob ?? ''}`);
   }
 }

@@ -9,6 +9,7 @@ import { attempt, errnoOf } from '../volumes/local-errors.js';
 import type { Syncer } from '../volumes/local-sync.js';
 import { isS3, parentOf } from '../volumes/paths.js';
 import { ownerOfPart } from './journal.js';
+import { foldersOf } from './partitions.js';
 
 /** Where the files of an output wait, unseen, until they are whole. */
 export interface Staging {
@@ -19,7 +20,7 @@ export interface Staging {
   sync(names: readonly string[]): Promise<void>;
   /** Moves one file into the destination's folder. False if its name is taken and may not be replaced. */
   publishFile(name: string, mayReplace: boolean): Promise<boolean>;
-  /** Moves parts into the destination's folder. After a failure, some may be there. */
+  /** Moves parts into the destination's folder, or the partitions that their names start with. After a failure, some may be there. */
   publishParts(names: readonly string[]): Promise<void>;
   /** Turns `folder` into the destination's folder in one step. Set when that does not exist yet. */
   publishWhole?: () => Promise<boolean>;
@@ -32,7 +33,6 @@ export interface Staging {
 function s3Staging(site: Site, destination: string, owner: string): Staging {
   const isFolder = destination.endsWith('/');
   const folder = isFolder ? destination : parentOf(destination);
-  const prefix = isFolder ? `${folder}part-` : destination;
   const isAbandoned = (path: string) => {
     const found = ownerOfPart(path);
     return found !== undefined && (found === owner || livenessOf(found) === 'dead');
@@ -45,8 +45,8 @@ function s3Staging(site: Site, destination: string, owner: string): Staging {
     publishFile,
     publishParts: async (names) => void (await mapConcurrently(names, (name) => publishFile(name, true))),
     async discard() {
-      await site.uploads.discard(prefix);
-      if (isFolder) await site.steadyVolumeOf(folder).abortUploads(prefix, isAbandoned);
+      await site.uploads.discard(destination, (path) => !isFolder || isAbandoned(path));
+      if (isFolder) await site.steadyVolumeOf(folder).abortUploads(folder, isAbandoned);
     },
     discardNow: ignore,
   };
@@ -80,6 +80,21 @@ async function moveFile(from: string, to: string, mayReplace: boolean): Promise<
   if (previous) await chmod(from, Number(previous.mode) & 0o777).catch(ignore);
   await rename(from, to);
   return true;
+}
+
+/** Where a disk ignores case, an earlier output's folder could take the parts of another value. */
+async function makeFolders(folders: readonly string[]): Promise<void> {
+  await mapConcurrently(folders, (folder) => mkdir(folder, { recursive: true }));
+  const listings = await mapConcurrently([...new Set(folders.map(parentOf))], async (parent) =>
+    (await new LocalVolume().children(parent)).folders.map((name) => `${parent}${name}/`),
+  );
+  const listed = new Set(listings.flat());
+  const merged = folders.find((folder) => !listed.has(folder));
+  if (merged === undefined) return;
+  throw new JoinError(
+    'DESTINATION_EXISTS',
+    `This disk cannot tell ${merged} from an earlier folder that is spelled otherwise. Remove the earlier output first.`,
+  );
 }
 
 /** On the disk, files wait in a hidden folder in the nearest one that exists, and so on the same file system. */
@@ -139,12 +154,18 @@ async function localStaging(destination: string, owner: string, syncer: Syncer):
         await mkdir(root, { mode: 0o700 });
         await mkdir(folder);
       }),
-    sync: (names) => syncer.files(names.map((name) => folder + name)),
+    async sync(names) {
+      await syncer.files(names.map((name) => folder + name));
+      // These folders are published as they are only when the destination is new.
+      if (home !== target) await syncer.folders(foldersOf(names).map((name) => folder + name));
+    },
     publishFile,
     publishParts: (names) =>
       attempt(action, async () => {
+        const partitions = foldersOf(names).map((name) => target + name);
+        await makeFolders(partitions);
         await mapConcurrently(names, (name) => rename(folder + name, target + name));
-        await syncer.folders([target, ...above]);
+        await syncer.folders([...partitions, target, ...above]);
       }),
     publishWhole: home === target ? undefined : publishWhole,
     discard: () => rm(root, WHOLE_TREE).catch(ignore),

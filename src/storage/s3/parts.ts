@@ -6,7 +6,7 @@ import { Readable } from 'node:stream';
 import { ignore } from '../tasks.js';
 import { attempt } from '../volumes/local-errors.js';
 
-export const MOST_PARTS = 10_000;
+export const MAX_PARTS = 10_000;
 const SMALLEST_PART_BYTES = 5 << 20;
 const EQUAL_PARTS = 5000;
 const PARTS_PER_DOUBLING = 500;

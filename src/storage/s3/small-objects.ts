@@ -2,7 +2,7 @@ import type { Entry } from '../volumes/volume.js';
 
 /** Up to this size, a request's round trip costs far more than its bytes. */
 const SMALL_BYTES = 64 << 10;
-const MOST_AHEAD = 16;
+const MAX_AHEAD = 16;
 
 /**
  * Fetches small objects whole, several at a time, and keeps the latest. Otherwise a source of many
@@ -22,7 +22,7 @@ export class SmallObjects {
 
   /** Objects are expected to be read in the order in which they are added. */
   add(file: Entry): void {
-    if (file.size > Math.min(SMALL_BYTES, this.mostBytes / MOST_AHEAD) || this.places.has(file.path)) return;
+    if (file.size > Math.min(SMALL_BYTES, this.mostBytes / MAX_AHEAD) || this.places.has(file.path)) return;
     this.places.set(file.path, this.inOrder.push(file) - 1);
   }
 
@@ -30,7 +30,7 @@ export class SmallObjects {
   contentOf(path: string): Promise<Uint8Array> | undefined {
     const place = this.places.get(path);
     if (place === undefined) return undefined;
-    return this.inOrder.slice(place, place + MOST_AHEAD).map((file) => this.load(file))[0];
+    return this.inOrder.slice(place, place + MAX_AHEAD).map((file) => this.load(file))[0];
   }
 
   private load(file: Entry): Promise<Uint8Array> {

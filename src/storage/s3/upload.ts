@@ -5,9 +5,9 @@ import { bucketAndKey } from '../volumes/paths.js';
 import { bodyHashFor, withDigest } from './body.js';
 import type { Connection } from './connection.js';
 import { failureBehind } from './errors.js';
-import { MOST_PARTS, type Part, type PartPool, partBytes } from './parts.js';
+import { MAX_PARTS, type Part, type PartPool, partBytes } from './parts.js';
 
-const MOST_PARTS_IN_FLIGHT = 4;
+const MAX_PARTS_IN_FLIGHT = 4;
 const MAX_RESTARTS = 3;
 /** Object metadata by which an upload recognises its own result. */
 const MARK = 'saltjoin-upload';
@@ -130,9 +130,9 @@ export class Upload {
   }
 
   private async partToFill(): Promise<Part> {
-    while (this.sending.size >= MOST_PARTS_IN_FLIGHT) await Promise.race(this.sending);
+    while (this.sending.size >= MAX_PARTS_IN_FLIGHT) await Promise.race(this.sending);
     this.throwIfStopped();
-    if (this.etags.length === MOST_PARTS) {
+    if (this.etags.length === MAX_PARTS) {
       throw new JoinError(
         'IO_ERROR',
         `${this.path} is too large for 10,000 parts. Write to a folder instead, or set a larger \`s3.partSize\`.`,

@@ -34,9 +34,9 @@ export class Uploads {
     return upload;
   }
 
-  /** Aborts the unfinished uploads whose paths start with `prefix`, and forgets the finished ones. */
-  async discard(prefix: string): Promise<void> {
-    const chosen = [...this.uploads.values()].filter(({ path }) => path.startsWith(prefix));
+  /** Aborts the unfinished uploads whose paths start with `prefix` and that `picks` takes, and forgets the finished ones. */
+  async discard(prefix: string, picks: (path: string) => boolean = () => true): Promise<void> {
+    const chosen = [...this.uploads.values()].filter(({ path }) => path.startsWith(prefix) && picks(path));
     for (const upload of chosen) upload.cancel();
     await mapConcurrently(chosen, (upload) => upload.abort());
     for (const { path } of chosen) this.uploads.delete(path);

@@ -9,7 +9,7 @@ import { decoded } from './list.js';
 import { readRange, receive, versionOf } from './read.js';
 import { type Level, Tree } from './tree.js';
 
-const MOST_KEYS_A_REQUEST = 1000;
+const MAX_KEYS_A_REQUEST = 1000;
 
 type Work<T> = (link: Link, options: { abortSignal?: AbortSignal }) => Promise<T>;
 
@@ -95,8 +95,8 @@ export class S3Volume implements Volume {
 
   /** The paths are all in one bucket. */
   async remove(paths: readonly string[]): Promise<void> {
-    for (let from = 0; from < paths.length; from += MOST_KEYS_A_REQUEST) {
-      const some = paths.slice(from, from + MOST_KEYS_A_REQUEST);
+    for (let from = 0; from < paths.length; from += MAX_KEYS_A_REQUEST) {
+      const some = paths.slice(from, from + MAX_KEYS_A_REQUEST);
       await this.connection.either(
         'DeleteObjects',
         some[0] ?? '',

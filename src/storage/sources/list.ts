@@ -11,6 +11,7 @@ import { type Entry, snapshotOf, type Volume } from '../volumes/volume.js';
 import { formatOfFiles, withoutClutter } from './choose.js';
 import { expand, isGlob, scopeOfGlob } from './glob.js';
 import { partitionOf } from './hive.js';
+import { partitionTypesOf } from './partition-types.js';
 
 interface Found {
   scope: Scope;
@@ -58,9 +59,8 @@ export async function list(site: Site, paths: readonly string[], options: ListOp
   // One snapshot serves all the paths, which are often neighbours.
   const remote = snapshotOf(site.volumeOf(S3_SCHEME));
   await remote.prefetch?.(located.flatMap(({ path }) => (isS3(path) ? asFolder(path) : [])));
-  const found = await mapConcurrently(located, ({ given, path }) =>
-    find(isS3(path) ? remote : site.volumeOf(path), given, path, options.format),
-  );
+  const viewOf = (path: string) => (isS3(path) ? remote : site.volumeOf(path));
+  const found = await mapConcurrently(located, ({ given, path }) => find(viewOf(path), given, path, options.format));
   const [first, ...others] = found.flatMap(({ files }) => files);
   if (!first) throw new JoinError('INVALID_SOURCE', 'The list of paths is empty. Give at least one.');
   const entries: [Entry, ...Entry[]] = [first, ...others];
@@ -72,8 +72,9 @@ export async function list(site: Site, paths: readonly string[], options: ListOp
       ({ path, size }): InputFile => ({ path, size, isRemote: isS3(path), partition: partitionOf(scope.path, path) }),
     ),
   );
+  const partitionTypes = await partitionTypesOf(files, viewOf, warnings);
   const listing: Listing = {
-    fileSet: { files, format, ...(options.csv && { csv: options.csv }) },
+    fileSet: { files, format, ...(options.csv && { csv: options.csv }), ...(partitionTypes && { partitionTypes }) },
     versions: entries.map(({ version }) => version),
     scopes: found.map(({ scope }) => scope),
     warnings,

@@ -5,6 +5,8 @@ import { errnoOf, localError } from './local-errors.js';
 const UNSUPPORTED = ['EINVAL', 'ENOSYS', 'ENOTSUP'];
 /** Some systems open no folder, or sync only what is open for writing. A drop box may be written but not read. */
 const UNSUPPORTED_FOR_FOLDERS = [...UNSUPPORTED, 'EACCES', 'EBADF', 'EISDIR', 'EPERM'];
+/** A partition's folder may have gone with its last part. */
+const EXCUSED_FOR_FOLDERS = [...UNSUPPORTED_FOR_FOLDERS, 'ENOENT'];
 
 /** Makes the steps of one write outlast a power cut, as far as the file system can. */
 export class Syncer {
@@ -20,7 +22,7 @@ export class Syncer {
 
   /** The names that they gained or lost. */
   folders(paths: readonly string[]): Promise<void> {
-    return this.sync(paths, 'r', UNSUPPORTED_FOR_FOLDERS);
+    return this.sync(paths, 'r', EXCUSED_FOR_FOLDERS);
   }
 
   private async sync(paths: readonly string[], flags: string, excused: readonly string[]): Promise<void> {

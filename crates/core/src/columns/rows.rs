@@ -21,7 +21,7 @@ pub type RowId = u32;
 pub const NO_ROW: RowId = RowId::MAX;
 pub const CHUNK_ROWS: usize = 1 << 16;
 /// The last chunk number is left to [`NO_ROW`].
-pub const MOST_CHUNKS: usize = (1 << 16) - 1;
+pub const MAX_CHUNKS: usize = (1 << 16) - 1;
 
 #[inline(always)]
 pub fn row_id(chunk: usize, row: usize) -> RowId {
@@ -74,7 +74,7 @@ impl Rows {
     /// # Panics
     /// Without chunks, or with more chunks or rows than a [`RowId`] can name.
     pub fn new(chunks: Vec<Chunk>) -> Self {
-        assert!(chunks.len() <= MOST_CHUNKS && chunks.iter().all(|chunk| chunk.rows <= CHUNK_ROWS));
+        assert!(chunks.len() <= MAX_CHUNKS && chunks.iter().all(|chunk| chunk.rows <= CHUNK_ROWS));
         Self {
             columns: chunks[0].columns.iter().map(|_| OnceLock::new()).collect(),
             weights: chunks.iter().map(|_| OnceLock::new()).collect(),

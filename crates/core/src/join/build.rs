@@ -10,14 +10,14 @@ use arrow_array::new_empty_array;
 use super::{Execution, JoinInput, Side};
 use crate::{
     Result,
-    columns::{CHUNK_ROWS, Chunk, MOST_CHUNKS, RowId, Rows, chunk_load, coalesce, split_id},
+    columns::{CHUNK_ROWS, Chunk, MAX_CHUNKS, RowId, Rows, chunk_load, coalesce, split_id},
     runtime::{Reservation, lock},
     source::{Morsel, ScanRequest, Size, Skipped},
     table::{Table, table_bytes, table_bytes_per_row},
 };
 
 /// A probe side smaller than twice this, or than twice the build side, does not repay packing it.
-const LEAST_PACKED_ROWS: u64 = 64;
+const MIN_PACKED_ROWS: u64 = 64;
 
 /// A morsel of the build side. Weighing may read every row, so it is done once and outside any lock.
 pub(crate) struct Weighed {
@@ -97,7 +97,7 @@ impl<'a> HashBuild<'a> {
     pub fn try_add(&mut self, weighed: Weighed) -> Option<Weighed> {
         let (context, cost) = (self.execution.context, weighed.bytes + weighed.table_bytes);
         let chunk_load = self.chunk_load + chunk_load(weighed.morsel.chunk.rows, weighed.bytes, context.chunk_bytes);
-        if chunk_load > (MOST_CHUNKS - 2 * context.threads) * CHUNK_ROWS {
+        if chunk_load > (MAX_CHUNKS - 2 * context.threads) * CHUNK_ROWS {
             return Some(weighed);
         }
         if self.morsels.is_empty() || self.memory.bytes() + cost <= context.memory.min_table() {
@@ -163,7 +163,7 @@ impl BuildSide {
     /// Prepares the rows for being gathered, if the probe side will repay that and memory is to spare.
     pub fn prepared_for(mut self, execution: &Execution, probe: Size, workers: usize) -> Result<Self> {
         let Execution { context, join, sink, .. } = execution;
-        let is_repaid = !probe.is_complete || probe.rows >= 2 * self.row_count.max(LEAST_PACKED_ROWS);
+        let is_repaid = !probe.is_complete || probe.rows >= 2 * self.row_count.max(MIN_PACKED_ROWS);
         if is_repaid
             && join.how.pairs_rows()
             && !(sink.is_some_and(|sink| sink.takes_dictionaries()) && self.rows.pick_as_codes())

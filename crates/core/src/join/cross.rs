@@ -10,9 +10,9 @@ use crate::{
 };
 
 /// Fewer batches than this have too little to share.
-const LEAST_BATCHES: usize = 3;
+const MIN_BATCHES: usize = 3;
 /// The build bands that are held at once, if memory is to spare.
-const MOST_HELD_BANDS: usize = 16;
+const MAX_HELD_BANDS: usize = 16;
 
 pub(super) struct Cross<'a> {
     execution: &'a Execution<'a>,
@@ -30,7 +30,7 @@ impl<'a> Cross<'a> {
         (probe, rows): (&'a Rows, &[RowId]),
         (build, partners): (&'a Rows, &[RowId]),
     ) -> Option<Self> {
-        if rows.len() < LEAST_BATCHES {
+        if rows.len() < MIN_BATCHES {
             return None;
         }
         let widest = |all: &Rows, ids: &[RowId]| ids.iter().map(|&id| all.weight(id)).max().unwrap_or(0);
@@ -41,7 +41,7 @@ impl<'a> Cross<'a> {
     }
 
     fn is_worth_sharing(&self, rows: &[RowId], partners: &[RowId]) -> bool {
-        rows.len() * partners.len() >= LEAST_BATCHES * self.batch_rows
+        rows.len() * partners.len() >= MIN_BATCHES * self.batch_rows
     }
 
     pub fn emit(&self, rows: &[RowId], partners: &[RowId]) -> Result<()> {
@@ -51,8 +51,8 @@ impl<'a> Cross<'a> {
             return self.execution.output().emit(self.probe_side, picks.0, picks.1, own.len());
         }
         let (context, memory) = (self.execution.context, self.execution.context.budget.reservation());
-        let is_roomy = memory.try_grow(MOST_HELD_BANDS * context.chunk_bytes, context.memory.cache_headroom());
-        let held = if is_roomy { MOST_HELD_BANDS } else { 1 };
+        let is_roomy = memory.try_grow(MAX_HELD_BANDS * context.chunk_bytes, context.memory.cache_headroom());
+        let held = if is_roomy { MAX_HELD_BANDS } else { 1 };
         let (height, width) = batch_shape(rows.len(), partners.len(), self.batch_rows, held);
         let (rows, other_rows) = rows.split_at(rows.len() / height * height);
         let (whole, other_partners) = partners.split_at(partners.len() / width * width);
@@ -111,8 +111,8 @@ mod tests {
 
     #[test]
     fn a_large_grid_copies_a_small_part_of_its_pairs() {
-        let (height, width) = batch_shape(20_000, 5_000, 50_000, MOST_HELD_BANDS);
+        let (height, width) = batch_shape(20_000, 5_000, 50_000, MAX_HELD_BANDS);
         let (probe_bands, bands) = (20_000 / height, 5_000 / width);
-        assert!(probe_bands * bands.div_ceil(MOST_HELD_BANDS) + bands < probe_bands * bands / 6);
+        assert!(probe_bands * bands.div_ceil(MAX_HELD_BANDS) + bands < probe_bands * bands / 6);
     }
 }

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// Keys with fewer build rows than this are not looked at for repeats among the probe rows.
-const LEAST_CROSSED_MATCHES: usize = 16;
+const MIN_CROSSED_MATCHES: usize = 16;
 
 pub(super) struct Expansion<'a> {
     pub execution: &'a Execution<'a>,
@@ -26,9 +26,9 @@ impl Expansion<'_> {
     pub fn emit(&self, mut rows: Vec<RowId>) -> Result<()> {
         let matches = self.matches;
         let output: u64 = rows.iter().map(|&row| matches.count(row as usize) as u64).sum();
-        if !self.execution.is_ordered && output >= (LEAST_CROSSED_MATCHES * rows.len()) as u64 {
+        if !self.execution.is_ordered && output >= (MIN_CROSSED_MATCHES * rows.len()) as u64 {
             let mut heavy: Vec<_> =
-                rows.extract_if(.., |row| matches.count(*row as usize) >= LEAST_CROSSED_MATCHES).collect();
+                rows.extract_if(.., |row| matches.count(*row as usize) >= MIN_CROSSED_MATCHES).collect();
             heavy.sort_by_key(|&row| matches.firsts[row as usize]);
             for group in heavy.chunk_by(|&a, &b| matches.firsts[a as usize] == matches.firsts[b as usize]) {
                 let partners = self.partners_of(group[0]);

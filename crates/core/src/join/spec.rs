@@ -7,6 +7,7 @@ use std::{
 
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use serde::Deserialize;
+use ts_rs::TS;
 
 use crate::{
     Code, Error, Result, Source,
@@ -19,7 +20,7 @@ use crate::{
     source::{NumberedRows, Projected},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Side {
     Left,
@@ -53,7 +54,7 @@ impl<T> IndexMut<Side> for [T; 2] {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum How {
     Inner,
@@ -89,8 +90,8 @@ impl How {
     }
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(tag = "from", rename_all = "camelCase")]
+#[derive(Clone, Copy, Debug, Deserialize, TS)]
+#[serde(tag = "from", rename_all = "camelCase", deny_unknown_fields)]
 pub enum Origin {
     Left {
         column: usize,
@@ -102,6 +103,7 @@ pub enum Origin {
     Key {
         key: usize,
         /// The left column with the key as its file spells it, if another one is compared.
+        #[ts(optional)]
         spelling: Option<usize>,
     },
     Indicator,
@@ -109,7 +111,7 @@ pub enum Origin {
     Unused,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, TS)]
 pub struct OutputColumn {
     pub name: String,
     #[serde(flatten)]
@@ -117,8 +119,8 @@ pub struct OutputColumn {
 }
 
 /// Columns are numbered as in their source's schema.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Clone, Debug, Deserialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct JoinSpec {
     pub how: How,
     pub left_on: Vec<usize>,
@@ -127,6 +129,7 @@ pub struct JoinSpec {
     pub skew_on: Vec<usize>,
     pub nulls_equal: bool,
     #[serde(default)]
+    #[ts(as = "Option<bool>", optional)]
     pub keep_order: bool,
     pub output: Vec<OutputColumn>,
 }

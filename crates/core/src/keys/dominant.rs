@@ -7,7 +7,7 @@ use crate::columns::bits_where;
 
 const SAMPLED_ROWS: usize = 16;
 /// Below this, looking costs about as much as it could save.
-const LEAST_ROWS: usize = 4 * SAMPLED_ROWS;
+const MIN_ROWS: usize = 4 * SAMPLED_ROWS;
 
 pub struct Dominant<W> {
     pub word: W,
@@ -20,7 +20,7 @@ pub struct Dominant<W> {
 impl<W: Word> Dominant<W> {
     /// A sample decides, so a key with about half of the rows may be found or missed.
     pub fn find(words: &[W], nulls: Option<&NullBuffer>) -> Option<Self> {
-        if words.len() < LEAST_ROWS {
+        if words.len() < MIN_ROWS {
             return None;
         }
         let stretch = words.len() / SAMPLED_ROWS;

@@ -1,13 +1,14 @@
 //! Exact figures for the checks that come before a join.
 
 use serde::Serialize;
+use ts_rs::TS;
 
 use super::{KeyCounts, census::Census, key_counts::TopKeys};
 use crate::{Context, Join, Result, join::Side, runtime::Phase, source::Projected};
 
 const LARGEST_KEYS: usize = 5;
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Audit {
     pub output_rows: f64,

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use arrow_array::RecordBatch;
 use serde::Serialize;
+use ts_rs::TS;
 
 use super::{
     KeyCounts,
@@ -21,7 +22,7 @@ use crate::{
     table::table_bytes_per_row,
 };
 
-const MOST_FREQUENT_KEYS: usize = 1000;
+const MAX_FREQUENT_KEYS: usize = 1000;
 /// One row in this many is sampled, within the bounds below.
 const ROWS_PER_SAMPLED_ROW: u64 = 128;
 const SAMPLED_ROWS: std::ops::RangeInclusive<u64> = 4096..=32768;
@@ -41,21 +42,25 @@ pub enum Detection {
     Known(RecordBatch),
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct SideProfile {
     pub rows: u64,
+    /// Of the columns that the join reads.
     pub bytes: u64,
+    /// Rows that match nothing because their key holds a null.
     pub null_keys: u64,
+    /// False for a stream, whose figures cover only its start.
     pub is_complete: bool,
     pub are_bytes_exact: bool,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Profile {
     pub left: SideProfile,
     pub right: SideProfile,
+    /// What a hash table adds to each build row.
     pub table_bytes_per_row: usize,
     /// Values of the `skew_on` columns. Unless they were given, each side that has a key has one here.
     pub frequent: KeyCounts,
@@ -138,7 +143,7 @@ impl Detector<'_> {
                 let census = Census { context: self.context, encoder: self.encoder, seed };
                 let counted = census.take(
                     &self.sources,
-                    || TopKeys::new(MOST_FREQUENT_KEYS),
+                    || TopKeys::new(MAX_FREQUENT_KEYS),
                     |top, key| {
                         let rows = key.rows[0].max(key.rows[1]);
                         top.offer(if rows > threshold { rows.into() } else { 0 }, key.hash, || key.found())
@@ -168,7 +173,7 @@ impl Detector<'_> {
         let mut candidates: Vec<_> = candidates.collect();
         candidates.sort_unstable();
         candidates.dedup();
-        candidates.into_iter().take(MOST_FREQUENT_KEYS).filter_map(|(_, hash)| self.found(hash)).collect()
+        candidates.into_iter().take(MAX_FREQUENT_KEYS).filter_map(|(_, hash)| self.found(hash)).collect()
     }
 
     /// Makes sure that a report can show a key from each side.

@@ -3,17 +3,19 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
 use super::{KeyCounts, census::Census, key_counts::TopKeys};
 use crate::{
-    Context, Error, Loads, MOST_PARTITIONS, Result, Source,
+    Context, Error, Loads, MAX_PARTITIONS, Result, Source,
     join::domain_of,
     keys::{KeyEncoder, mix, partition_of},
     runtime::Phase,
     source::Projected,
 };
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, TS)]
+#[serde(deny_unknown_fields)]
 pub struct DiagnoseSpec {
     pub on: Vec<usize>,
     pub top: usize,
@@ -21,7 +23,7 @@ pub struct DiagnoseSpec {
     pub seed: u64,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct KeyCensus {
     pub rows: u64,
@@ -37,7 +39,7 @@ pub fn diagnose(context: &Context, source: &Arc<dyn Source>, spec: &DiagnoseSpec
     let columns = source.schema().fields().len();
     if spec.on.is_empty()
         || spec.on.iter().any(|&column| column >= columns)
-        || !(1..=MOST_PARTITIONS).contains(&spec.partitions)
+        || !(1..=MAX_PARTITIONS).contains(&spec.partitions)
     {
         return Err(Error::internal("a diagnosis without keys or partitions"));
     }

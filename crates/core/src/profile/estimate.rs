@@ -7,7 +7,7 @@ use crate::{
 };
 
 /// With fewer matches between the samples than this, their number is mostly noise.
-const LEAST_MATCHES: f64 = 8.0;
+const MIN_MATCHES: f64 = 8.0;
 
 /// `frequent` are the keys whose rows are known better than the samples alone can tell.
 pub(super) fn output_rows(how: How, samples: &[SampledKeys; 2], null_keys: [u64; 2], frequent: &[FoundKey]) -> f64 {
@@ -33,7 +33,7 @@ pub(super) fn output_rows(how: How, samples: &[SampledKeys; 2], null_keys: [u64;
         fewer.hits.iter().map(|(&hash, hits)| f64::from(hits.count) * f64::from(more.hits_of(hash))).sum::<f64>()
             - frequent.iter().map(|key| matches_of(key.hash)).sum::<f64>();
     let (scale, one_to_many) = (left.scale() * right.scale(), rest[0].max(rest[1]));
-    let pairs = if matches < LEAST_MATCHES || left.sample.is_clustered || right.sample.is_clustered {
+    let pairs = if matches < MIN_MATCHES || left.sample.is_clustered || right.sample.is_clustered {
         ((matches.max(0.0) + 1.0) * scale).min(one_to_many)
     } else {
         matches * scale

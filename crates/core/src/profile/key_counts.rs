@@ -6,6 +6,7 @@ use arrow_array::{ArrayRef, RecordBatch, new_empty_array, new_null_array};
 use arrow_schema::{Schema, SchemaRef};
 use arrow_select::concat::concat;
 use serde::Serialize;
+use ts_rs::TS;
 
 use crate::{
     Result,
@@ -14,7 +15,7 @@ use crate::{
     keys::{KeyId, merged_field, to_merged},
 };
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct KeyCount {
     pub id: KeyId,
@@ -24,7 +25,7 @@ pub struct KeyCount {
 }
 
 /// Row `i` of `values` holds the key of `counts[i]`.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, TS)]
 pub struct KeyCounts {
     pub counts: Vec<KeyCount>,
     #[serde(skip)]

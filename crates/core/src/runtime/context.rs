@@ -9,6 +9,7 @@ use std::{
 };
 
 use serde::Serialize;
+use ts_rs::TS;
 
 use super::{Budget, MemoryPolicy, Reservation, Worker, lock, timeline::Timeline};
 use crate::{Code, Error, Result};
@@ -19,7 +20,7 @@ pub struct Settings {
     pub spill_folder: PathBuf,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum Phase {
     Profile,
@@ -31,7 +32,7 @@ pub enum Phase {
     Write,
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Progress {
     pub phase: Option<Phase>,

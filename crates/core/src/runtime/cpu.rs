@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 /// How many rows ahead a loop prefetches: enough to cover a trip to main memory.
 pub(crate) const PREFETCH_DISTANCE: usize = 64;
 
-static MOST_VECTOR_BITS: AtomicUsize = AtomicUsize::new(usize::MAX);
+static MAX_VECTOR_BITS: AtomicUsize = AtomicUsize::new(usize::MAX);
 
 /// Has [`vectorized`] pass over wider vectors, so that one machine can test every version of a loop.
 pub fn limit_vector_bits(bits: usize) {
-    MOST_VECTOR_BITS.store(bits, Relaxed);
+    MAX_VECTOR_BITS.store(bits, Relaxed);
 }
 
 /// Runs `work` as compiled for the widest vectors that this CPU has. Only what is inlined is
@@ -25,7 +25,7 @@ pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
                 fn version<T>(work: impl FnOnce() -> T) -> T {
                     work()
                 }
-                if MOST_VECTOR_BITS.load(Relaxed) >= $bits $(&& is_x86_feature_detected!($feature))+ {
+                if MAX_VECTOR_BITS.load(Relaxed) >= $bits $(&& is_x86_feature_detected!($feature))+ {
                     // SAFETY: the CPU has every feature that `version` is compiled for.
                     return unsafe { version(work) };
                 }

@@ -8,7 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use super::lock;
 use crate::{Code, Error, Result};
 
-const MOST_IDLE_POOLS: usize = 4;
+const MAX_IDLE_POOLS: usize = 4;
 /// Room for recursion through the most deeply nested column that sources accept.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -27,7 +27,7 @@ pub fn spawn<T>(
     pool.clone().spawn(move || {
         let outcome = work();
         let mut idle = lock(&IDLE);
-        if idle.len() == MOST_IDLE_POOLS {
+        if idle.len() == MAX_IDLE_POOLS {
             idle.remove(0);
         }
         idle.push(pool);

@@ -3,6 +3,7 @@
 use std::{sync::Mutex, time::Instant};
 
 use serde::Serialize;
+use ts_rs::TS;
 
 use super::{Phase, lock};
 
@@ -10,7 +11,7 @@ use super::{Phase, lock};
 const RESOLUTION: f64 = 1.0 / 100.0;
 
 /// Times are in milliseconds since the job began.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Span {
     pub phase: Phase,
@@ -20,7 +21,7 @@ pub struct Span {
     pub busy: f64,
 }
 
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Worker {
     /// The rows that it partitioned, built tables of, or looked up.

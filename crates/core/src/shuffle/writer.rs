@@ -5,7 +5,7 @@ use arrow_schema::Schema;
 use super::{Fragment, Partition, SpillManager};
 use crate::{
     Context, Result,
-    columns::{Chunk, MOST_CHUNKS, RowId, Rows, row_id},
+    columns::{Chunk, MAX_CHUNKS, RowId, Rows, row_id},
     runtime::{Reservation, lock},
 };
 
@@ -14,7 +14,7 @@ pub const NO_PARTITION: u32 = u32::MAX;
 
 /// A run is made long enough to give each partition this much, if memory allows.
 const FRAGMENT_BYTES: usize = 64 << 10;
-const LEAST_RUN_BYTES: usize = 4 << 20;
+const MIN_RUN_BYTES: usize = 4 << 20;
 
 /// One pass that sorts rows into partitions.
 pub struct Shuffle<'a> {
@@ -32,7 +32,7 @@ impl<'a> Shuffle<'a> {
             spill: SpillManager::new(context, schema),
             partitions: Mutex::new((0..partitions).map(|_| Vec::new()).collect()),
             partition_count: partitions,
-            run_bytes: (partitions * FRAGMENT_BYTES).max(LEAST_RUN_BYTES).min(context.memory.partition_writer()),
+            run_bytes: (partitions * FRAGMENT_BYTES).max(MIN_RUN_BYTES).min(context.memory.partition_writer()),
         }
     }
 
@@ -76,7 +76,7 @@ impl PartitionWriter<'_> {
         self.bytes += chunk.bytes() + 2 * size_of_val(&partitions[..]);
         self.chunks.push(chunk);
         self.partitions.push(partitions);
-        if self.bytes >= self.shuffle.run_bytes || self.chunks.len() == MOST_CHUNKS { self.flush() } else { Ok(()) }
+        if self.bytes >= self.shuffle.run_bytes || self.chunks.len() == MAX_CHUNKS { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<()> {

@@ -18,7 +18,7 @@ const SAMPLED_ROWS: usize = 1024;
 /// A key with this share of a side gets a partition to itself.
 const ISOLATED_SHARE: f64 = 0.05;
 /// Fewer rows than this are not worth sharing between workers.
-const LEAST_SHARED_ROWS: u64 = 1 << 17;
+const MIN_SHARED_ROWS: u64 = 1 << 17;
 
 #[derive(Clone, Copy)]
 pub(super) struct PairJoin<'a> {
@@ -43,7 +43,7 @@ impl<'a> PairJoin<'a> {
         let threads = self.execution.context.threads;
         let rows = |pair: &InputPair| pair[0].size.rows + pair[1].size.rows;
         let most_rows =
-            (partitions.iter().flatten().map(rows).sum::<u64>() / (2 * threads as u64)).max(LEAST_SHARED_ROWS);
+            (partitions.iter().flatten().map(rows).sum::<u64>() / (2 * threads as u64)).max(MIN_SHARED_ROWS);
         let most_bytes = HashBuild::room(&self.execution) / threads;
         let is_large = |pair: &InputPair| {
             let readers = pair.iter().map(|input| input.source.reader_bytes()).max().unwrap_or(0);

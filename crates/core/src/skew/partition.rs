@@ -17,7 +17,7 @@ use crate::{
 /// Stands for the partition of rows whose key is null, until they are emitted.
 const NULL_PARTITION: u32 = NO_PARTITION - 1;
 /// Fewer hot rows than this in a morsel are not worth a table to find their repeats.
-const LEAST_REDUCED_ROWS: usize = 4;
+const MIN_REDUCED_ROWS: usize = 4;
 
 /// The partitions of one hot key's rows on one side.
 #[derive(Clone, Copy)]
@@ -189,7 +189,7 @@ impl<'a> Partitioner<'a> {
     fn drop_hot_repeats(&self, chunk: &Chunk, keys: &Keys, partitions: &mut [u32]) -> Result<()> {
         let hot_rows =
             rows_where(partitions, |partition| (self.router.normal as u32..NULL_PARTITION).contains(&partition));
-        if hot_rows.len() < LEAST_REDUCED_ROWS {
+        if hot_rows.len() < MIN_REDUCED_ROWS {
             return Ok(());
         }
         let Execution { context, join, .. } = self.execution;

@@ -4,6 +4,7 @@ use std::{ops::AddAssign, sync::Mutex};
 
 use arrow_array::ArrayRef;
 use serde::Serialize;
+use ts_rs::TS;
 
 use crate::{
     Result,
@@ -57,7 +58,7 @@ pub struct Filtered {
 }
 
 /// What was left out of one side.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Skipped {
     /// Rows for which `where` is not true, in the files that were opened.

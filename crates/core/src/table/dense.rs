@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// At four bytes a slot, an array this much longer than the rows is no larger than a hash table.
-const MOST_SLOTS_PER_ROW: u64 = 8;
+const MAX_SLOTS_PER_ROW: u64 = 8;
 
 pub(super) struct Dense {
     lowest: u64,
@@ -33,7 +33,7 @@ impl Dense {
     pub fn try_build(build: &Build) -> Result<Option<Self>> {
         let Build { context, workers, chunks, keys_of, .. } = *build;
         let rows: u64 = chunks.iter().map(|chunk| chunk.rows as u64).sum();
-        let most_slots = (rows * MOST_SLOTS_PER_ROW).min(u32::MAX.into());
+        let most_slots = (rows * MAX_SLOTS_PER_ROW).min(u32::MAX.into());
         let is_dense = |(low, high): (i64, i64)| low <= high && high.abs_diff(low) < most_slots;
         if !is_dense(bounds(&keys_of(&chunks[0].slice(0, chunks[0].rows.min(64)))?)) {
             return Ok(None);

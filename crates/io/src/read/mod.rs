@@ -26,7 +26,7 @@ use self::{
 };
 use crate::{
     FileSet, Format, InputFile, KeyHint, Remote, formats,
-    limits::{DEEPEST_NESTING, MOST_COLUMNS, too_deep, too_many_columns},
+    limits::{DEEPEST_NESTING, MAX_COLUMNS, too_deep, too_many_columns},
     notes::Notes,
     types::{depth, joinable_type, unreadable},
 };
@@ -67,24 +67,29 @@ pub fn open(
         return Ok(Opened { source: Arc::new(source), inferred });
     };
     // Only the files can tell for sure what type a folder's value has, and whether they store their own.
-    let guess = partition::columns(&inputs, &mut Vec::new(), &HashMap::new(), keys).unwrap_or_default();
+    let guess = partition::columns(&inputs, &mut Vec::new(), &stated_types(&files).collect(), keys).unwrap_or_default();
     let mut is_opened = guess.may_hold(filter, inputs.len());
     loop {
         let (source, inferred, folders) = open_some(&is_opened)?;
         let is_needed = folders.may_hold(filter, inputs.len());
         if is_needed.iter().zip(&is_opened).all(|(&is_needed, &is_opened)| is_opened || !is_needed) {
-            let predicate = Predicate::bind(filter, &source.schema())?;
+            let predicate = Predicate::bind(filter, &source.schema())
+                .map_err(|error| error.about(format_args!("`where` of {}", first.path)))?;
             return Ok(Opened { source: Arc::new(source.filtered(context, &predicate)?), inferred });
         }
         is_opened.iter_mut().zip(is_needed).for_each(|(is_opened, is_needed)| *is_opened |= is_needed);
     }
 }
 
+fn stated_types(files: &FileSet) -> impl Iterator<Item = (String, DataType)> {
+    files.partition_types.iter().filter_map(|(name, text)| Some((name.clone(), text.parse().ok()?)))
+}
+
 /// Opens the chosen ones of `all`, or else the first, since one is needed for its columns. Also returns the inferred
 /// columns, and the folders' values for all the files.
 fn open_some(
     context: &Context,
-    FileSet { format, csv, .. }: &FileSet,
+    files @ FileSet { format, csv, .. }: &FileSet,
     all: &[&InputFile],
     is_chosen: &[bool],
     keys: &[KeyHint],
@@ -103,8 +108,10 @@ fn open_some(
         });
     let own = own.collect::<Result<Vec<_>>>()?;
     let (mut fields, mut faults) = unify::unify(&own);
-    let folders = partition::columns(all, &mut fields, &notes[0].declared_types(), keys)?;
-    if fields.len() > MOST_COLUMNS {
+    let mut declared = notes[0].declared_types();
+    declared.extend(stated_types(files));
+    let folders = partition::columns(all, &mut fields, &declared, keys)?;
+    if fields.len() > MAX_COLUMNS {
         return Err(too_many_columns(&inputs[0].path));
     }
 
@@ -139,7 +146,7 @@ fn open_some(
 
 /// A file's columns, with names and types that a join can use.
 fn own_fields(path: &str, fields: &Fields) -> Result<Fields> {
-    if fields.len() > MOST_COLUMNS {
+    if fields.len() > MAX_COLUMNS {
         return Err(too_many_columns(path));
     }
     if fields.iter().any(|field| depth(field.data_type()) > DEEPEST_NESTING) {

@@ -12,7 +12,7 @@ use saltjoin_core::{
 use saltjoin_expr::{Expr, may_hold};
 
 use crate::{
-    DateOrder, InputFile, KeyHint,
+    InputFile, KeyHint,
     values::{Evidence, Habits, Marks, Reading, Readings, can_parse, parser, print, quoted},
 };
 
@@ -59,9 +59,9 @@ pub fn columns(
                 .extend(values.parsed_as(&plain_type(stored.data_type())).map(|column| (name.into(), column)));
             continue;
         }
-        let declared = declared.get(name).filter(|declared| values.parsed_as(declared).is_some());
+        let declared = declared.get(name).map(Reading::standard).filter(|declared| values.parse(declared).is_ok());
         folders.inferred.extend(declared.is_none().then(|| name.to_owned()));
-        let own = values.reading(declared.unwrap_or(&values.inferred_type()));
+        let own = declared.clone().unwrap_or_else(|| values.reading(&values.inferred_type()));
         let field = |data_type: &DataType| Field::new("", data_type.clone(), true);
         let other = KeyHint::find(keys, name, &names).filter(|hint| !hint.is_guess && can_parse(&hint.other_type));
         let readings = match other.map(|hint| &hint.other_type) {
@@ -107,7 +107,7 @@ impl<'a> Values<'a> {
     }
 
     fn reading(&self, wanted: &DataType) -> Reading {
-        let text = Reading { data_type: DataType::Utf8, mark: '.', order: DateOrder::Dmy };
+        let text = Reading::standard(&DataType::Utf8);
         self.evidence.reading(Habits::default(), Some(wanted)).unwrap_or(text)
     }
 

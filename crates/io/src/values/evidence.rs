@@ -367,6 +367,13 @@ impl Evidence {
     }
 }
 
+impl Reading {
+    /// For text in the spelling that `print` writes.
+    pub fn standard(data_type: &DataType) -> Self {
+        Self { data_type: data_type.clone(), mark: '.', order: Dmy }
+    }
+}
+
 impl Habits {
     /// Fills in what was not given with what `columns` show, where they agree.
     pub fn of<'a>(

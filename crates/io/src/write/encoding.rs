@@ -3,7 +3,7 @@
 use arrow_array::RecordBatch;
 use saltjoin_core::{Context, Result, source::Encoded};
 
-use super::Outlet;
+use super::OutputStream;
 
 /// Workers each encode rows into a block of their own, and take turns appending blocks to the file.
 pub trait Encoding: Send + Sync + 'static {
@@ -41,14 +41,14 @@ pub trait Encoding: Send + Sync + 'static {
     /// Finishes whatever work can be done without the file.
     fn seal(&self, block: &mut Self::Block) -> Result<()>;
 
-    fn start(&self, outlet: Outlet) -> Result<Self::File>;
+    fn start(&self, stream: OutputStream) -> Result<Self::File>;
 
     /// Writes a sealed block, and leaves it empty for more rows.
     fn append(&self, file: &mut Self::File, block: &mut Self::Block) -> Result<()>;
 
     fn end(&self, file: &mut Self::File) -> Result<()>;
 
-    fn outlet(file: &mut Self::File) -> &mut Outlet;
+    fn stream(file: &mut Self::File) -> &mut OutputStream;
 
     fn warnings(&self) -> Vec<String> {
         Vec::new()

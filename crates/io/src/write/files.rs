@@ -7,7 +7,7 @@ use std::{
 
 use saltjoin_core::{Context, Result, runtime::lock};
 
-use super::{Encoding, Outlet};
+use super::{Encoding, OutputStream};
 use crate::{OutputTarget, Remote, WrittenFile};
 
 /// A part of a split target ends at this size.
@@ -15,7 +15,7 @@ const PART_BYTES: u64 = 512 << 20;
 /// The most blocks in the open parts together, whose indexes stay in memory until they end.
 const OPEN_BLOCKS: usize = 1024;
 /// Rather than wait, a worker starts another local part, as long as the parts have this size on average.
-const LEAST_MEAN_PART_BYTES: u64 = 32 << 20;
+const MIN_MEAN_PART_BYTES: u64 = 32 << 20;
 
 struct Part<E: Encoding> {
     number: usize,
@@ -54,15 +54,15 @@ impl<E: Encoding> Files<E> {
     /// Appends a sealed block of `rows` rows. A part that fails is never given back, so the job must fail too.
     pub fn append(&self, context: &Context, encoding: &E, block: &mut E::Block, rows: u64) -> Result<()> {
         let mut part = self.borrow(context, encoding)?;
-        let before = E::outlet(&mut part.file).size;
+        let before = E::stream(&mut part.file).size;
         encoding.append(&mut part.file, block)?;
         (part.rows, part.blocks) = (part.rows + rows, part.blocks + 1);
-        let outlet = E::outlet(&mut part.file);
-        outlet.send(context)?;
+        let stream = E::stream(&mut part.file);
+        stream.send(context)?;
 
         let mut state = lock(&self.state);
-        state.bytes += outlet.size - before;
-        if self.target.is_split && (outlet.size >= PART_BYTES || part.blocks * state.open() >= OPEN_BLOCKS) {
+        state.bytes += stream.size - before;
+        if self.target.is_split && (stream.size >= PART_BYTES || part.blocks * state.open() >= OPEN_BLOCKS) {
             drop(state);
             self.end(context, encoding, part)?;
         } else {
@@ -88,7 +88,7 @@ impl<E: Encoding> Files<E> {
     fn borrow(&self, context: &Context, encoding: &E) -> Result<Part<E>> {
         let is_parallel = self.target.is_split && !self.target.is_remote;
         let may_start = |state: &State<E>| {
-            state.open() == 0 || is_parallel && state.bytes >= state.started as u64 * LEAST_MEAN_PART_BYTES
+            state.open() == 0 || is_parallel && state.bytes >= state.started as u64 * MIN_MEAN_PART_BYTES
         };
         let mut state =
             context.wait(&self.changed, lock(&self.state), |state| !state.idle.is_empty() || may_start(state))?;
@@ -104,15 +104,15 @@ impl<E: Encoding> Files<E> {
     fn start(&self, encoding: &E, number: usize) -> Result<Part<E>> {
         let OutputTarget { path, is_remote, is_split, suffix } = &self.target;
         let path = if *is_split { format!("{path}{number:05}{suffix}") } else { path.clone() };
-        let outlet = Outlet::create(path, is_remote.then(|| self.remote.clone()))?;
-        Ok(Part { number, file: encoding.start(outlet)?, rows: 0, blocks: 0 })
+        let stream = OutputStream::create(path, is_remote.then(|| self.remote.clone()))?;
+        Ok(Part { number, file: encoding.start(stream)?, rows: 0, blocks: 0 })
     }
 
     fn end(&self, context: &Context, encoding: &E, mut part: Part<E>) -> Result<()> {
         encoding.end(&mut part.file)?;
-        let outlet = E::outlet(&mut part.file);
-        outlet.close(context)?;
-        let written = WrittenFile { path: outlet.path.clone(), size: outlet.size, rows: part.rows, bucket: None };
+        let stream = E::stream(&mut part.file);
+        stream.close(context)?;
+        let written = WrittenFile { path: stream.path.clone(), size: stream.size, rows: part.rows, bucket: None };
         lock(&self.state).closed.insert(part.number, written);
         Ok(())
     }

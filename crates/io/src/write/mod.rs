@@ -3,14 +3,17 @@
 mod blocks;
 mod encoding;
 mod files;
-mod outlet;
+mod folder_names;
+mod output_stream;
+mod partitioned;
 
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
 pub use encoding::Encoding;
-pub use outlet::Outlet;
+pub use output_stream::OutputStream;
+pub use partitioned::FolderWriter;
 use saltjoin_core::{
     Context, Fill, Result, Sink,
     columns::meaning::{with_distinct_ids, without_internal_keys},

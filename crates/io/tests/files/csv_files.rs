@@ -17,7 +17,12 @@ use crate::{
 
 fn read_as(bytes: impl AsRef<[u8]>, csv: CsvOptions, key: Option<DataType>) -> Result<Vec<String>> {
     let bench = Bench::new(3, 1 << 20);
-    let files = FileSet { files: vec![bench.save("a.csv", bytes)], format: Format::Csv, csv: Some(csv) };
+    let files = FileSet {
+        files: vec![bench.save("a.csv", bytes)],
+        format: Format::Csv,
+        csv: Some(csv),
+        partition_types: Default::default(),
+    };
     let source = bench.open_set(files, &key.map(|key| ("K".to_owned(), key)).into_iter().collect::<Vec<_>>())?;
     bench.columns(&*source)?;
     Ok(bench.describe(&*source))

@@ -31,7 +31,12 @@ fn members_from_any_line_or_file_become_columns() {
 #[test]
 fn a_key_takes_the_other_sides_type() {
     let bench = Bench::roomy();
-    let files = FileSet { files: vec![bench.save("a", r#"{"day":"2024-03-04","id":7}"#)], format: Ndjson, csv: None };
+    let files = FileSet {
+        files: vec![bench.save("a", r#"{"day":"2024-03-04","id":7}"#)],
+        format: Ndjson,
+        csv: None,
+        partition_types: Default::default(),
+    };
     let source = bench.open_set(files, &[("day".into(), DataType::Date32), ("id".into(), DataType::Utf8)]).unwrap();
     assert_eq!(bench.describe(&*source), ["day: Date32 = 2024-03-04", "id: Utf8 = 7"]);
 }

@@ -103,7 +103,7 @@ impl Bench {
     }
 
     pub fn open(&self, format: Format, files: &[InputFile]) -> Result<Arc<dyn Source>> {
-        self.open_set(FileSet { files: files.to_vec(), format, csv: None }, &[])
+        self.open_set(FileSet { files: files.to_vec(), format, csv: None, partition_types: Default::default() }, &[])
     }
 
     /// Scans `columns`, and checks the promises of `Source` on the way.

@@ -42,6 +42,8 @@ impl Drop for PinnedBuffer {
 #[derive(Default)]
 pub struct PinnedBuffers {
     by_address: Mutex<BTreeMap<usize, Weak<PinnedBuffer>>>,
+    /// Those of the jobs that feed this one.
+    included: Mutex<Vec<Arc<Self>>>,
 }
 
 impl PinnedBuffers {
@@ -58,8 +60,17 @@ impl PinnedBuffers {
         pinned
     }
 
+    pub fn include(&self, other: &Arc<Self>) {
+        lock(&self.included).push(other.clone());
+    }
+
     /// The buffer that holds these bytes, if any, and how far into it they start.
     pub fn find(&self, address: usize, bytes: usize) -> Option<(Arc<PinnedBuffer>, usize)> {
+        self.find_own(address, bytes)
+            .or_else(|| lock(&self.included).iter().find_map(|other| other.find(address, bytes)))
+    }
+
+    fn find_own(&self, address: usize, bytes: usize) -> Option<(Arc<PinnedBuffer>, usize)> {
         let pinned = lock(&self.by_address).range(..=address).next_back()?.1.upgrade()?;
         let offset = address - pinned.address;
         (offset + bytes <= pinned.bytes).then_some((pinned, offset))

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef, UnionFields, UnionMode, ffi::FFI_ArrowSchema};
 use saltjoin_core::{Code, Error, Result};
 use serde::{Deserialize, Serialize};
+use ts_rs::TS;
 
-/// Mirrors `FieldJson` in `src/arrow/schema.ts`.
-#[derive(Deserialize, Serialize)]
-#[serde(rename_all = "camelCase")]
+#[derive(Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct FieldJson {
     name: String,
-    /// For a dictionary, that of its codes; its values are the only child.
+    /// As in the C Data interface. For a dictionary, that of its codes; its values are the only child.
     format: String,
     is_dictionary: bool,
     /// Of a dictionary's values or a map's keys.

@@ -9,7 +9,7 @@ export type Conversions = [left: Conversion, right: Conversion];
 /** What a query raises for a key that its merged type would change. */
 export const INEXACT_KEY = 'saltjoin: inexact merged key';
 
-const MOST_DIGITS = 38;
+const MAX_DIGITS = 38;
 const INTEGER_DIGITS: Partial<Record<SparkType['kind'], number>> = { byte: 3, short: 5, integer: 10, long: 19 };
 /** Three such pieces hold any whole number of 38 digits, and each fits both a double and a BIGINT. */
 const PIECE = 2n ** 43n;
@@ -76,7 +76,7 @@ function commonType(left: SparkType, right: SparkType): string | null {
   const [a, b] = [digitsOf(left), digitsOf(right)];
   if (!kinds.includes('decimal')) return typeName(a.whole > b.whole ? left : right);
   const digits = { whole: Math.max(a.whole, b.whole), scale: Math.max(a.scale, b.scale) };
-  return digits.whole + digits.scale <= MOST_DIGITS ? decimal(digits) : null;
+  return digits.whole + digits.scale <= MAX_DIGITS ? decimal(digits) : null;
 }
 
 /** A value that the other type cannot hold matches nothing there, but must stay apart from its own side's others. */

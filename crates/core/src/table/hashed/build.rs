@@ -10,7 +10,7 @@ use crate::{
 
 /// A shard of this many rows is built within a core's second-level cache.
 const ROWS_PER_SHARD: usize = 1 << 13;
-const MOST_SHARDS: usize = 1 << 11;
+const MAX_SHARDS: usize = 1 << 11;
 /// A slot is prefetched this many keys before it is needed.
 const INSERTS_AHEAD: usize = 8;
 
@@ -97,7 +97,7 @@ impl Build<'_> {
     pub(in crate::table) fn run<W: Stored>(&self) -> Result<Hashed<W>> {
         let rows: usize = self.chunks.iter().map(|chunk| chunk.rows).sum();
         // Small chunks get few shards, or their lists of starts would outweigh their rows.
-        let shards = rows.div_ceil(ROWS_PER_SHARD).min(rows / self.chunks.len()).clamp(1, MOST_SHARDS);
+        let shards = rows.div_ceil(ROWS_PER_SHARD).min(rows / self.chunks.len()).clamp(1, MAX_SHARDS);
         let scattered = self.context.map(self.workers, self.chunks.iter().enumerate(), |(index, chunk)| {
             let mut keys = (self.keys_of)(chunk)?;
             keys.arena.shrink_to_fit();

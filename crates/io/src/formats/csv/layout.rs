@@ -8,14 +8,14 @@ use super::tokens::{Cell, Tokens};
 use crate::{
     CsvOptions,
     formats::text::Lines,
-    limits::{MOST_COLUMNS, too_many_columns},
+    limits::{MAX_COLUMNS, too_many_columns},
     read::distinct_names,
     values::looks_typed,
 };
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 const LOOKAHEAD_RECORDS: usize = 200;
-const MOST_TITLE_RECORDS: usize = 30;
+const MAX_TITLE_RECORDS: usize = 30;
 
 pub struct Layout {
     pub delimiter: u8,
@@ -55,7 +55,7 @@ impl<'a> Guess<'a> {
     fn new(text: &'a str, start: usize, delimiter: u8) -> Self {
         let (mut tokens, mut cells) = (Tokens::new(text, delimiter, start), Vec::new());
         let mut records: Vec<Record> = Vec::new();
-        while let Ok(Some(start)) = tokens.next_record(&mut cells, MOST_COLUMNS + 1) {
+        while let Ok(Some(start)) = tokens.next_record(&mut cells, MAX_COLUMNS + 1) {
             let follows_gap = records.last().is_some_and(|last| last.end < start);
             records.push(Record { cells: std::mem::take(&mut cells), start, end: tokens.offset, follows_gap });
             if records.len() == LOOKAHEAD_RECORDS {
@@ -72,7 +72,7 @@ impl<'a> Guess<'a> {
         self.records.iter().for_each(|record| *counts.entry(record.cells.len()).or_default() += 1);
         let Some((width, _)) = counts.into_iter().max_by_key(|(_, count)| *count) else { return };
         let spans_table = |record: &Record| record.cells.len() >= width && 2 * record.filled() > width;
-        let Some(header) = self.records.iter().take(MOST_TITLE_RECORDS).position(spans_table) else { return };
+        let Some(header) = self.records.iter().take(MAX_TITLE_RECORDS).position(spans_table) else { return };
         let (above, record) = (&self.records[..header], &self.records[header]);
         let is_plausible = !record.has_typed() && above.iter().all(|title| title.filled() < record.filled());
         let is_heading = |title: &Record| title.filled() == 1 && (title.cells.len() == 1 || width > 2);
@@ -147,7 +147,7 @@ pub fn detect(head: &Lines, is_whole: bool, options: &CsvOptions, usual: u8) -> 
             first_line: line_after(start),
         }));
     };
-    if first.cells.len() > MOST_COLUMNS {
+    if first.cells.len() > MAX_COLUMNS {
         return Err(too_many_columns(head.path));
     }
     let mut names: Vec<_> = first.cells.iter().map(|cell| if has_header { cell.text.trim() } else { "" }).collect();

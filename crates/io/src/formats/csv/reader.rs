@@ -1,4 +1,4 @@
-//! Surveys CSV files, settles one type for each column name across them all, and parses records.
+//! Inferences CSV files, settles one type for each column name across them all, and parses records.
 
 use std::collections::{HashMap, HashSet};
 
@@ -11,8 +11,8 @@ use super::{
 };
 use crate::{
     CsvOptions,
-    formats::text::{Index, Lines, Records, Survey, TextFile, TextObject, survey},
-    limits::{LONGEST_RECORD, MOST_COLUMNS, too_long},
+    formats::text::{Index, Inference, Lines, Records, TextFile, TextObject, infer},
+    limits::{LONGEST_RECORD, MAX_COLUMNS, too_long},
     read::{
         file::{ColumnBytes, TableFile},
         object::Object,
@@ -36,7 +36,7 @@ impl Dialect {
             let what = "a quote opens a field and is not closed at its end. Write a quote inside quotes twice.";
             lines.fault(Code::InvalidFile, at, what)
         };
-        let Some(start) = tokens.next_record(cells, MOST_COLUMNS + 1).map_err(unclosed)? else { return Ok(None) };
+        let Some(start) = tokens.next_record(cells, MAX_COLUMNS + 1).map_err(unclosed)? else { return Ok(None) };
         let (found, expected) = (cells.len(), self.layout.names.len());
         if found == expected {
             return Ok(Some(start));
@@ -72,7 +72,7 @@ impl Column {
     }
 }
 
-impl Survey for Dialect {
+impl Inference for Dialect {
     type Findings = Vec<Column>;
 
     fn last_boundary(&self, bytes: &[u8]) -> Option<usize> {
@@ -105,13 +105,13 @@ impl Survey for Dialect {
     }
 }
 
-struct Surveyed {
+struct Inferenceed {
     index: Index,
     dialect: Dialect,
     columns: Vec<Column>,
 }
 
-fn survey_file(context: &Context, object: Object, options: &CsvOptions, usual: u8) -> Result<Surveyed> {
+fn inference_file(context: &Context, object: Object, options: &CsvOptions, usual: u8) -> Result<Inferenceed> {
     let mut head_bytes = HEAD_BYTES;
     let (text, mut head) = TextObject::open(context, object, options.encoding.as_deref(), head_bytes)?;
     let (layout, start) = loop {
@@ -134,17 +134,17 @@ fn survey_file(context: &Context, object: Object, options: &CsvOptions, usual: u
     let unstated = if matches!(layout.delimiter, b';' | b'\t') { Marks::Either } else { Marks::Point };
     let marks = options.decimal.map_or(unstated, |mark| if mark == ',' { Marks::Comma } else { Marks::Point });
     let dialect = Dialect { layout, marks, null_values: options.null_values.clone().unwrap_or_default() };
-    let (index, findings) = survey(context, text, (start as u64, dialect.layout.first_line), &dialect)?;
+    let (index, findings) = infer(context, text, (start as u64, dialect.layout.first_line), &dialect)?;
     let mut columns = dialect.start();
     for found in findings {
         columns.iter_mut().zip(found).for_each(|(column, found)| column.merge(found));
     }
     while columns.len() > dialect.layout.named && columns.pop_if(|last| !last.evidence.has_value()).is_some() {}
-    Ok(Surveyed { index, dialect, columns })
+    Ok(Inferenceed { index, dialect, columns })
 }
 
 /// Spells a name as the first file to have it does, unless letter case tells a file's own columns apart.
-fn align_names(files: &mut [Surveyed]) {
+fn align_names(files: &mut [Inferenceed]) {
     let mut spellings = HashMap::new();
     let mut cased = HashSet::new();
     for file in files.iter() {
@@ -161,12 +161,12 @@ fn align_names(files: &mut [Surveyed]) {
 }
 
 /// Refuses a file that shares no column with the others, since its first row was probably taken for a header.
-fn check_headers(files: &[Surveyed]) -> Result<()> {
+fn check_headers(files: &[Inferenceed]) -> Result<()> {
     let files: Vec<_> = files.iter().filter(|file| !file.columns.is_empty()).collect();
     // Two first rows may have a value in common, so only headers without numbers and dates vouch for a name.
-    let is_plain = |file: &Surveyed| !file.names().any(looks_typed);
+    let is_plain = |file: &Inferenceed| !file.names().any(looks_typed);
     let has_plain = files.iter().any(|file| is_plain(file));
-    let vouches = |file: &Surveyed| !has_plain || is_plain(file);
+    let vouches = |file: &Inferenceed| !has_plain || is_plain(file);
     let models: Vec<_> = files.iter().copied().filter(|file| vouches(file)).collect();
     let mut uses = HashMap::<&str, usize>::new();
     models.iter().flat_map(|file| file.names()).for_each(|name| *uses.entry(name).or_default() += 1);
@@ -185,7 +185,7 @@ fn check_headers(files: &[Surveyed]) -> Result<()> {
     Ok(())
 }
 
-impl Surveyed {
+impl Inferenceed {
     fn names(&self) -> impl Iterator<Item = &str> {
         self.named_columns().map(|(name, _)| name)
     }
@@ -196,9 +196,9 @@ impl Surveyed {
 }
 
 /// How to read each column, or why that is in doubt.
-fn settle(files: &[Surveyed], options: &CsvOptions, keys: &[KeyHint]) -> HashMap<String, Result<Readings>> {
+fn settle(files: &[Inferenceed], options: &CsvOptions, keys: &[KeyHint]) -> HashMap<String, Result<Readings>> {
     let (mut names, mut merged) = (Vec::new(), HashMap::<&str, Column>::new());
-    for (name, column) in files.iter().flat_map(Surveyed::named_columns) {
+    for (name, column) in files.iter().flat_map(Inferenceed::named_columns) {
         merged.entry(name).or_insert_with(|| (names.push(name), Column::default()).1).merge(column.clone());
     }
     let mut habits = Habits::of(merged.values().map(|column| &column.evidence), options.decimal, options.date_order);
@@ -218,7 +218,7 @@ fn settle(files: &[Surveyed], options: &CsvOptions, keys: &[KeyHint]) -> HashMap
     names.iter().map(|name| (name.to_string(), reading(name))).collect()
 }
 
-fn ambiguous(files: &[Surveyed], name: &str, doubt: &Doubt) -> Error {
+fn ambiguous(files: &[Inferenceed], name: &str, doubt: &Doubt) -> Error {
     let place = files.iter().find_map(|file| {
         let (line, value) = file.named_columns().find(|(own, _)| *own == name)?.1.doubtful.as_ref()?;
         Some(format!("{}, line {line}: {value} in column", file.index.text.object.path))
@@ -241,7 +241,7 @@ pub fn open(
     if options.decimal.is_some_and(|mark| !matches!(mark, '.' | ',')) {
         return Err(Error::new(Code::InvalidOption, "`csv.decimal` must be '.' or ','."));
     }
-    let mut files = context.map(context.threads, objects, |object| survey_file(context, object, options, usual))?;
+    let mut files = context.map(context.threads, objects, |object| inference_file(context, object, options, usual))?;
     if files.iter().all(|file| file.columns.is_empty()) {
         let message =
             format!("{} is empty: it has no header. Check how it was exported.", files[0].index.text.object.path);

@@ -11,7 +11,7 @@ use crate::{
     values::{print, quoted},
 };
 
-const MOST_NAMED_COLUMNS: usize = 5;
+const MAX_NAMED_COLUMNS: usize = 5;
 
 struct Column {
     field: FieldRef,
@@ -111,12 +111,10 @@ impl CsvRows {
         let listed = match names.len() {
             0 => return None,
             1 => format!("Column {} has", names[0]),
-            2..=MOST_NAMED_COLUMNS => format!("Columns {} have", names.join(", ")),
-            count => format!(
-                "Columns {} and {} more have",
-                names[..MOST_NAMED_COLUMNS].join(", "),
-                count - MOST_NAMED_COLUMNS
-            ),
+            2..=MAX_NAMED_COLUMNS => format!("Columns {} have", names.join(", ")),
+            count => {
+                format!("Columns {} and {} more have", names[..MAX_NAMED_COLUMNS].join(", "), count - MAX_NAMED_COLUMNS)
+            }
         };
         Some(format!("{listed} text that a spreadsheet would run as a formula. Set `escapeFormulas` to neutralise it."))
     }

@@ -36,7 +36,7 @@ const PART_ROWS: u64 = 4 * CHUNK_ROWS as u64;
 /// Assumed for a compressed batch, whose real size is only inside its buffers.
 const USUAL_EXPANSION: u64 = 4;
 /// Beyond what LZ4 or Zstandard can reach.
-const MOST_EXPANSION: u64 = 1 << 16;
+const MAX_EXPANSION: u64 = 1 << 16;
 
 type Dictionaries = HashMap<i64, ArrayRef>;
 
@@ -84,7 +84,7 @@ impl IpcFile {
                 .get(buffer.offset() as usize..)
                 .and_then(<[u8]>::first_chunk)
                 .map(|size| i64::from_le_bytes(*size));
-            let most = (buffer.length() as u64).min(body.len() as u64).saturating_mul(MOST_EXPANSION);
+            let most = (buffer.length() as u64).min(body.len() as u64).saturating_mul(MAX_EXPANSION);
             size.is_some_and(|size| size < 0 || size as u64 <= most)
         });
         if is_sound { Ok(body.into()) } else { Err(self.object.invalid(FORMAT, "a compressed buffer is damaged")) }

@@ -19,7 +19,7 @@ use saltjoin_core::{
 use super::{CONTINUATION, MAGIC};
 use crate::{
     Compression, notes,
-    write::{Encoding, Outlet},
+    write::{Encoding, OutputStream},
 };
 
 const ALIGNMENT: usize = 64;
@@ -36,7 +36,7 @@ pub struct Message {
 }
 
 pub struct IpcOutput {
-    outlet: Outlet,
+    stream: OutputStream,
     blocks: Vec<Block>,
 }
 
@@ -59,9 +59,9 @@ impl IpcEncoding {
         Ok(Self { schema: Arc::new(Schema { fields, metadata }), options })
     }
 
-    fn write(&self, outlet: &mut Outlet, message: EncodedData) -> Result<Block> {
-        let start = outlet.size as i64;
-        match write_message(outlet, message, &self.options) {
+    fn write(&self, stream: &mut OutputStream, message: EncodedData) -> Result<Block> {
+        let start = stream.size as i64;
+        match write_message(stream, message, &self.options) {
             Ok((metadata, body)) => Ok(Block::new(start, metadata as i32, body as i64)),
             Err(ArrowError::IoError(_, cause)) => Err(Error::io("write an Arrow file", &cause)),
             Err(other) => Err(other.into()),
@@ -99,22 +99,22 @@ impl Encoding for IpcEncoding {
         Ok(())
     }
 
-    fn start(&self, mut outlet: Outlet) -> Result<IpcOutput> {
-        outlet.put(MAGIC)?;
-        outlet.put(&[0; 2])?;
+    fn start(&self, mut stream: OutputStream) -> Result<IpcOutput> {
+        stream.put(MAGIC)?;
+        stream.put(&[0; 2])?;
         let mut tracker = DictionaryTracker::new(false);
         let schema = IpcDataGenerator::default().schema_to_bytes_with_dictionary_tracker(
             &self.schema,
             &mut tracker,
             &self.options,
         );
-        self.write(&mut outlet, schema)?;
-        Ok(IpcOutput { outlet, blocks: Vec::new() })
+        self.write(&mut stream, schema)?;
+        Ok(IpcOutput { stream, blocks: Vec::new() })
     }
 
     fn append(&self, file: &mut IpcOutput, message: &mut Message) -> Result<()> {
         if let Some(encoded) = message.encoded.take() {
-            file.blocks.push(self.write(&mut file.outlet, encoded)?);
+            file.blocks.push(self.write(&mut file.stream, encoded)?);
         }
         Ok(())
     }
@@ -132,10 +132,10 @@ impl Encoding for IpcEncoding {
         buffer.finish(footer, None);
         let footer = buffer.finished_data();
         let ending = [&CONTINUATION, &[0; 4], footer, &(footer.len() as u32).to_le_bytes(), MAGIC];
-        ending.into_iter().try_for_each(|bytes| file.outlet.put(bytes))
+        ending.into_iter().try_for_each(|bytes| file.stream.put(bytes))
     }
 
-    fn outlet(file: &mut IpcOutput) -> &mut Outlet {
-        &mut file.outlet
+    fn stream(file: &mut IpcOutput) -> &mut OutputStream {
+        &mut file.stream
     }
 }

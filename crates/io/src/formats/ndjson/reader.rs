@@ -1,4 +1,4 @@
-//! Surveys NDJSON files, gives them one schema, and parses their lines.
+//! Inferences NDJSON files, gives them one schema, and parses their lines.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     CsvOptions,
-    formats::text::{Lines, Records, Survey, TextFile, TextObject, survey},
+    formats::text::{Inference, Lines, Records, TextFile, TextObject, infer},
     limits::{too_deep, too_many_columns},
     read::{
         file::{ColumnBytes, TableFile},
@@ -24,7 +24,7 @@ use crate::{
 
 const ADVICE: &str = "NDJSON has one whole JSON object on each line.";
 
-struct JsonSurvey<'a> {
+struct JsonInference<'a> {
     file: usize,
     keys: &'a [String],
 }
@@ -44,7 +44,7 @@ fn explain(lines: &Lines, offset: usize, fault: Fault) -> Error {
     }
 }
 
-impl Survey for JsonSurvey<'_> {
+impl Inference for JsonInference<'_> {
     type Findings = Shape;
 
     fn last_boundary(&self, bytes: &[u8]) -> Option<usize> {
@@ -83,7 +83,7 @@ pub fn open(
         let (mut text, head) = TextObject::open(context, object, options.encoding.as_deref(), 4 << 10)?;
         text.encoding.get_or_insert(UTF_8);
         let start = if head.starts_with("\u{feff}".as_bytes()) { '\u{feff}'.len_utf8() } else { 0 };
-        let (index, shapes) = survey(context, text, (start as u64, 1), &JsonSurvey { file, keys: &keys })?;
+        let (index, shapes) = infer(context, text, (start as u64, 1), &JsonInference { file, keys: &keys })?;
         shapes.into_iter().for_each(|shape| saltjoin_core::runtime::lock(&whole).merge(shape));
         Ok(index)
     })?;

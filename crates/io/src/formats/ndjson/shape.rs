@@ -5,7 +5,7 @@ use foldhash::HashMap;
 
 use super::raw::{self, Fault};
 use crate::{
-    limits::{DEEPEST_NESTING, MOST_COLUMNS},
+    limits::{DEEPEST_NESTING, MAX_COLUMNS},
     values::{Evidence, Marks},
 };
 
@@ -56,7 +56,7 @@ impl Shape {
                         member.see(value, depth + 1, walk)?;
                         continue;
                     }
-                    if members.len() == MOST_COLUMNS {
+                    if members.len() == MAX_COLUMNS {
                         return Err(Fault::TooWide);
                     }
                     walk.next.2 += 1;

@@ -46,7 +46,7 @@ use crate::{
     Compression, notes,
     read::fit_column,
     types::{convert, rewrite},
-    write::{Encoding, Outlet},
+    write::{Encoding, OutputStream},
 };
 
 /// Smaller row groups are better merged than copied.
@@ -228,7 +228,7 @@ fn explain(cause: ParquetError) -> Error {
 
 impl Encoding for ParquetEncoding {
     type Block = RowGroup;
-    type File = SerializedFileWriter<Outlet>;
+    type File = SerializedFileWriter<OutputStream>;
 
     fn new_block(&self) -> Result<RowGroup> {
         let library = || Column::Library { open: Vec::new(), sealed: Vec::new() };
@@ -332,8 +332,8 @@ impl Encoding for ParquetEncoding {
         Ok(())
     }
 
-    fn start(&self, outlet: Outlet) -> Result<Self::File> {
-        SerializedFileWriter::new(outlet, self.columns.root_schema_ptr(), self.properties.clone()).map_err(explain)
+    fn start(&self, stream: OutputStream) -> Result<Self::File> {
+        SerializedFileWriter::new(stream, self.columns.root_schema_ptr(), self.properties.clone()).map_err(explain)
     }
 
     fn append(&self, file: &mut Self::File, group: &mut RowGroup) -> Result<()> {
@@ -369,7 +369,7 @@ impl Encoding for ParquetEncoding {
         declare_type_order(file.inner_mut().unsent(), self.columns.num_columns())
     }
 
-    fn outlet(file: &mut Self::File) -> &mut Outlet {
+    fn stream(file: &mut Self::File) -> &mut OutputStream {
         file.inner_mut()
     }
 }

@@ -1,4 +1,4 @@
-//! Scans a text file by the blocks that its survey found.
+//! Scans a text file by the blocks that inference found.
 
 use std::{sync::Mutex, vec};
 
@@ -13,8 +13,8 @@ use saltjoin_core::{
 
 use super::{
     decode::Lines,
+    inference::{Block, Index},
     stream::Stream,
-    survey::{Block, Index},
 };
 use crate::read::file::{BlockScan, ColumnBytes, DecodedScan, Request, TableFile};
 

@@ -6,12 +6,12 @@
 
 mod decode;
 mod file;
+mod inference;
 mod stream;
-mod survey;
 mod writer;
 
 pub use decode::Lines;
 pub use file::{Records, TextFile};
+pub use inference::{Index, Inference, infer};
 pub use stream::TextObject;
-pub use survey::{Index, Survey, survey};
 pub use writer::{TextEncoding, TextRows};

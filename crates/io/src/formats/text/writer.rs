@@ -10,7 +10,7 @@ use saltjoin_core::{Code, Error, Result, columns::to_plain};
 use crate::{
     Compression,
     values::print,
-    write::{Encoding, Outlet},
+    write::{Encoding, OutputStream},
 };
 
 const BLOCK_BYTES: std::ops::RangeInclusive<usize> = 16 << 10..=1 << 20;
@@ -54,7 +54,7 @@ impl<R: TextRows> TextEncoding<R> {
 
 impl<R: TextRows> Encoding for TextEncoding<R> {
     type Block = Vec<u8>;
-    type File = Outlet;
+    type File = OutputStream;
 
     fn new_block(&self) -> Result<Vec<u8>> {
         Ok(Vec::new())
@@ -84,25 +84,25 @@ impl<R: TextRows> Encoding for TextEncoding<R> {
         Ok(())
     }
 
-    fn start(&self, mut outlet: Outlet) -> Result<Outlet> {
+    fn start(&self, mut stream: OutputStream) -> Result<OutputStream> {
         let mut header = self.rows.header();
         self.seal(&mut header)?;
-        outlet.put(&header)?;
-        Ok(outlet)
+        stream.put(&header)?;
+        Ok(stream)
     }
 
-    fn append(&self, outlet: &mut Outlet, block: &mut Vec<u8>) -> Result<()> {
-        outlet.put(block)?;
+    fn append(&self, stream: &mut OutputStream, block: &mut Vec<u8>) -> Result<()> {
+        stream.put(block)?;
         block.clear();
         Ok(())
     }
 
-    fn end(&self, _: &mut Outlet) -> Result<()> {
+    fn end(&self, _: &mut OutputStream) -> Result<()> {
         Ok(())
     }
 
-    fn outlet(outlet: &mut Outlet) -> &mut Outlet {
-        outlet
+    fn stream(stream: &mut OutputStream) -> &mut OutputStream {
+        stream
     }
 
     fn warnings(&self) -> Vec<String> {

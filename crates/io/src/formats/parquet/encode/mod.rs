@@ -36,7 +36,7 @@ use self::{
     text::Text,
 };
 use super::statistics::portable;
-use crate::write::Outlet;
+use crate::write::OutputStream;
 
 /// The most rows in one call of [`FlatColumn::write`].
 pub const STEP_ROWS: usize = 8192;
@@ -68,7 +68,7 @@ pub trait FlatColumn: Send {
     fn seal(&mut self, compressor: &mut Compressor) -> Result<()>;
 
     /// Writes the sealed column chunk, and starts the next.
-    fn append(&mut self, group: &mut SerializedRowGroupWriter<Outlet>, codec: Compression) -> ParquetResult<()>;
+    fn append(&mut self, group: &mut SerializedRowGroupWriter<OutputStream>, codec: Compression) -> ParquetResult<()>;
 }
 
 /// An encoder for a top-level column, if its values need no conversion.
@@ -307,7 +307,7 @@ impl<V: Values> FlatColumn for ColumnChunk<V> {
         Ok(())
     }
 
-    fn append(&mut self, group: &mut SerializedRowGroupWriter<Outlet>, codec: Compression) -> ParquetResult<()> {
+    fn append(&mut self, group: &mut SerializedRowGroupWriter<OutputStream>, codec: Compression) -> ParquetResult<()> {
         let Counts { rows, nulls, plain_bytes } = std::mem::take(&mut self.counts);
         self.mode = if self.chunks_until_trial > 0 { Mode::Plain } else { Mode::Trial };
         (self.chunks_until_trial, self.recoder) = (self.chunks_until_trial.saturating_sub(1), Recoder::default());

@@ -16,7 +16,7 @@ use saltjoin_core::{Code, Error, Result};
 use super::bits::{write_varint, write_zigzag};
 
 /// Once Snappy saves less than one part in this many, the next pages are not worth its time.
-const LEAST_SAVING: usize = 16;
+const MIN_SAVING: usize = 16;
 const PAGES_BETWEEN_TRIALS: u8 = 15;
 const HEADER_BYTES: usize = 32;
 const CACHE_LINE: usize = 64;
@@ -133,7 +133,7 @@ impl Pages {
         let pieces = compressor.compress(self.pages_until_trial == 0)?;
         let stored_size: usize = pieces.iter().map(|piece| piece.len()).sum();
         self.pages_until_trial = match self.pages_until_trial {
-            0 if stored_size > size - size / LEAST_SAVING => PAGES_BETWEEN_TRIALS,
+            0 if stored_size > size - size / MIN_SAVING => PAGES_BETWEEN_TRIALS,
             left => left.saturating_sub(1),
         };
         write_header(out, &kind, [size, stored_size], count);

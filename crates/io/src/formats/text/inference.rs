@@ -12,7 +12,7 @@ use super::{
 use crate::limits::{LONGEST_RECORD, too_long};
 
 /// What a format learns from the first pass.
-pub trait Survey: Sync {
+pub trait Inference: Sync {
     /// What one worker has seen.
     type Findings: Send;
 
@@ -47,7 +47,7 @@ struct Cutter<'a> {
 }
 
 impl Cutter<'_> {
-    fn next(&mut self, path: &str, survey: &impl Survey, block_bytes: usize) -> Result<Option<(Block, Vec<u8>)>> {
+    fn next(&mut self, path: &str, inference: &impl Inference, block_bytes: usize) -> Result<Option<(Block, Vec<u8>)>> {
         let Some(mut stream) = self.stream.take() else { return Ok(None) };
         let mut bytes = std::mem::take(&mut self.rest);
         loop {
@@ -56,7 +56,7 @@ impl Cutter<'_> {
                 break;
             }
             // A final CR may be half of a CRLF.
-            if let Some(end) = survey.last_boundary(bytes.strip_suffix(b"\r").unwrap_or(&bytes)) {
+            if let Some(end) = inference.last_boundary(bytes.strip_suffix(b"\r").unwrap_or(&bytes)) {
                 (self.rest, self.stream) = (bytes.split_off(end), Some(stream));
                 break;
             }
@@ -81,11 +81,11 @@ struct Tally {
 }
 
 /// Visits the records from byte `start` of the stream on, which is on line `line`.
-pub fn survey<S: Survey>(
+pub fn infer<S: Inference>(
     context: &Context,
     text: TextObject,
     (start, line): (u64, u64),
-    survey: &S,
+    inference: &S,
 ) -> Result<(Index, Vec<S::Findings>)> {
     let (path, read_bytes) = (text.object.path.as_str(), text.read_bytes(context));
     let block_bytes = context.chunk_bytes.clamp(16 << 10, if text.object.is_remote() { 4 << 20 } else { 1 << 20 });
@@ -95,7 +95,7 @@ pub fn survey<S: Survey>(
     let tally = Mutex::new(Tally::default());
     let visit = |findings: &mut S::Findings, mut block: Block, bytes: &[u8]| {
         let lines = Lines::decode(path, bytes, block.first_line, text.encoding)?;
-        block.rows.end = survey.visit(findings, &lines)?;
+        block.rows.end = inference.visit(findings, &lines)?;
         let has_utf8 = lines.guessed_line.is_none() && !bytes.is_ascii();
         let mut tally = lock(&tally);
         tally.has_utf8 |= has_utf8;
@@ -105,10 +105,10 @@ pub fn survey<S: Survey>(
     };
     let workers = (text.object.size as usize).div_ceil(block_bytes / 4).clamp(1, context.threads);
     let findings = context.on_workers(workers, || {
-        let mut findings = survey.start();
+        let mut findings = inference.start();
         loop {
             context.check()?;
-            let next = lock(&cutter).next(path, survey, block_bytes);
+            let next = lock(&cutter).next(path, inference, block_bytes);
             let fault = match next {
                 Ok(None) => return Ok(findings),
                 Ok(Some((block, bytes))) => Some(block.first_line).zip(visit(&mut findings, block, &bytes).err()),

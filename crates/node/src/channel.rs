@@ -12,20 +12,17 @@ use napi::{
     threadsafe_function::{ThreadsafeFunction, ThreadsafeFunctionCallMode},
 };
 use saltjoin_core::{Context, Error, Result, runtime::lock};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::arrow::Described;
+use crate::{
+    arrow::Described,
+    contract::{Message, Request},
+};
 
 /// Tells JavaScript to look. Unlike a pending promise, it need not keep the process alive.
-pub type Bell = ThreadsafeFunction<(), (), (), Status, false, true>;
+pub type Waker = ThreadsafeFunction<(), (), (), Status, false, true>;
 
-const BATCHES_PER_RING: usize = 16;
-
-/// Mirrors `Message` in `src/native/binding.ts`.
-pub struct Message {
-    pub json: Value,
-    pub bytes: Option<Bytes>,
-}
+const BATCHES_PER_WAKE: usize = 16;
 
 pub enum Reply {
     Json(String),
@@ -36,40 +33,39 @@ pub enum Reply {
 #[derive(Default)]
 struct State {
     /// Gone once the job is closed.
-    bell: Option<Bell>,
-    has_rung: bool,
+    waker: Option<Waker>,
+    has_woken: bool,
     is_running: bool,
-    messages: Vec<Message>,
+    messages: Vec<(Message, Option<Bytes>)>,
     last_request: u32,
     replies: HashMap<u32, Reply>,
     batches: VecDeque<RecordBatch>,
 }
 
 impl State {
-    fn ring(&mut self) {
-        if let (Some(bell), false) = (&self.bell, self.has_rung) {
-            bell.call((), ThreadsafeFunctionCallMode::NonBlocking);
-            self.has_rung = true;
+    fn wake(&mut self) {
+        if let (Some(waker), false) = (&self.waker, self.has_woken) {
+            waker.call((), ThreadsafeFunctionCallMode::NonBlocking);
+            self.has_woken = true;
         }
     }
 }
 
-pub struct Mailbox {
+pub struct Channel {
     state: Mutex<State>,
     changed: Condvar,
 }
 
 /// The workers' side.
-impl Mailbox {
+impl Channel {
     /// Blocks until JavaScript replies. A request that fails there cancels the job instead.
-    pub fn ask(&self, context: &Context, mut request: Message) -> Result<Reply> {
+    pub fn ask(&self, context: &Context, request: Request, bytes: Option<Bytes>) -> Result<Reply> {
         let mut state = lock(&self.state);
         context.check()?;
         let id = state.last_request.wrapping_add(1);
         state.last_request = id;
-        request.json["id"] = id.into();
-        state.messages.push(request);
-        state.ring();
+        state.messages.push((Message::Request { id, request }, bytes));
+        state.wake();
         let mut state = context.wait(&self.changed, state, |state| state.replies.contains_key(&id))?;
         state.replies.remove(&id).ok_or_else(|| Error::internal("a reply went missing"))
     }
@@ -78,7 +74,7 @@ impl Mailbox {
     pub fn send(&self, context: &Context, batch: RecordBatch, most: usize) -> Result<()> {
         let mut state = context.wait(&self.changed, lock(&self.state), |state| state.batches.len() < most)?;
         state.batches.push_back(batch);
-        state.ring();
+        state.wake();
         Ok(())
     }
 
@@ -86,28 +82,28 @@ impl Mailbox {
     pub fn leave(&self, batch: RecordBatch) {
         let mut state = lock(&self.state);
         state.batches.push_back(batch);
-        if state.batches.len() >= BATCHES_PER_RING {
-            state.ring();
+        if state.batches.len() >= BATCHES_PER_WAKE {
+            state.wake();
         }
     }
 
     pub fn finish(&self, outcome: Result<Value>) {
-        let json = match outcome {
-            Ok(value) => json!({ "kind": "done", "value": value }),
-            Err(error) => json!({ "kind": "failed", "error": error }),
+        let message = match outcome {
+            Ok(value) => Message::Done { value },
+            Err(error) => Message::Failed { error },
         };
         let mut state = lock(&self.state);
-        state.messages.push(Message { json, bytes: None });
+        state.messages.push((message, None));
         state.is_running = false;
-        state.ring();
+        state.wake();
         self.changed.notify_all();
     }
 }
 
 /// The JavaScript thread's side.
-impl Mailbox {
-    pub fn new(bell: Bell) -> Self {
-        Self { state: Mutex::new(State { bell: Some(bell), ..State::default() }), changed: Condvar::new() }
+impl Channel {
+    pub fn new(waker: Waker) -> Self {
+        Self { state: Mutex::new(State { waker: Some(waker), ..State::default() }), changed: Condvar::new() }
     }
 
     /// Marks the start of an operation, which must end in [`Self::finish`].
@@ -120,9 +116,9 @@ impl Mailbox {
         Ok(())
     }
 
-    pub fn take_messages(&self) -> Vec<Message> {
+    pub fn take_messages(&self) -> Vec<(Message, Option<Bytes>)> {
         let mut state = lock(&self.state);
-        state.has_rung = false;
+        state.has_woken = false;
         std::mem::take(&mut state.messages)
     }
 
@@ -138,19 +134,19 @@ impl Mailbox {
     }
 
     /// Has blocked workers look at their context now.
-    pub fn rouse(&self) {
+    pub fn interrupt(&self) {
         self.changed.notify_all();
     }
 
     pub fn keep_process_alive(&self, env: &Env, is_kept: bool) -> napi::Result<()> {
         let state = lock(&self.state);
-        let Some(bell) = state.bell.as_ref().filter(|bell| !bell.aborted()) else { return Ok(()) };
+        let Some(waker) = state.waker.as_ref().filter(|waker| !waker.aborted()) else { return Ok(()) };
         let set = if is_kept { sys::napi_ref_threadsafe_function } else { sys::napi_unref_threadsafe_function };
         // SAFETY: the function is neither released nor aborted, and this is its environment's thread.
-        check_status!(unsafe { set(env.raw(), bell.raw()) })
+        check_status!(unsafe { set(env.raw(), waker.raw()) })
     }
 
-    /// Drops whatever was not collected, and rings no more.
+    /// Drops whatever was not collected, and wakes JavaScript no more.
     pub fn close(&self) {
         let mut state = lock(&self.state);
         *state = State { is_running: state.is_running, ..State::default() };

@@ -18,8 +18,8 @@ enum Place {
     Remote(Arc<dyn Remote>),
 }
 
-/// Bytes for a remote file wait in memory until [`Outlet::send`], which has the job's context.
-pub struct Outlet {
+/// Bytes for a remote file wait in memory until [`OutputStream::send`], which has the job's context.
+pub struct OutputStream {
     pub path: String,
     pub size: u64,
     place: Place,
@@ -27,7 +27,7 @@ pub struct Outlet {
     is_holding: bool,
 }
 
-impl Outlet {
+impl OutputStream {
     pub fn create(path: String, remote: Option<Arc<dyn Remote>>) -> Result<Self> {
         let place = match remote {
             Some(remote) => Place::Remote(remote),
@@ -51,7 +51,7 @@ impl Outlet {
         }
     }
 
-    /// Keeps all further bytes in [`Outlet::unsent`].
+    /// Keeps all further bytes in [`OutputStream::unsent`].
     pub fn hold(&mut self) {
         self.is_holding = true;
     }
@@ -81,7 +81,7 @@ impl Outlet {
     }
 }
 
-impl Write for Outlet {
+impl Write for OutputStream {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.put(bytes).map(|()| bytes.len()).map_err(io::Error::other)
     }

@@ -1,0 +1,476 @@
+// Generated from the Rust by `npm run addon-types`. Do not edit.
+
+export type Audit = {
+  outputRows: number;
+  /**
+   * The keys with the most output rows.
+   */
+  largest: KeyCounts;
+  /**
+   * The key that repeats most on each side, or none.
+   */
+  leftRepeat: KeyCounts;
+  rightRepeat: KeyCounts;
+};
+
+/**
+ * Why an operation failed. These become the `code` of a `JoinError`.
+ */
+export type Code =
+  | 'ABORTED'
+  | 'DISK_FULL'
+  | 'FILE_NOT_FOUND'
+  | 'INCOMPATIBLE_KEYS'
+  | 'INVALID_ARROW'
+  | 'INVALID_FILE'
+  | 'INVALID_OPTION'
+  | 'INVALID_SOURCE'
+  | 'IO_ERROR'
+  | 'RESULT_TOO_LARGE'
+  | 'SCHEMA_MISMATCH'
+  | 'UNKNOWN_COLUMN'
+  | 'UNSUPPORTED_TYPE'
+  | 'VALUE_OUT_OF_RANGE'
+  | 'INTERNAL';
+
+export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
+
+export type Compression = 'snappy' | 'zstd' | 'gzip' | 'lz4' | 'brotli' | 'none';
+
+/**
+ * How a job knows another's result: by its exchange, and by a source with its columns and no rows.
+ */
+export type Connection = { exchange: number; number: number };
+
+/**
+ * Whatever is left out is detected.
+ */
+export type CsvOptions = {
+  delimiter?: string;
+  encoding?: string;
+  decimal?: '.' | ',';
+  dateOrder?: DateOrder;
+  /**
+   * Lines to skip above the header.
+   */
+  skipRows?: number;
+  header?: boolean;
+  nullValues?: Array<string>;
+};
+
+export type DateOrder = 'dmy' | 'mdy';
+
+export type DetectionJson =
+  | { kind: 'sample' }
+  | { kind: 'count' }
+  | { kind: 'threshold'; rows: number }
+  | { kind: 'known'; fields: Array<FieldJson> };
+
+export type DiagnoseSpec = { on: Array<number>; top: number; partitions: number; seed: number };
+
+export type ExecutionPlan = { strategy: NativeStrategy; partitions: number; seed: number; hotKeys: Array<HotKeyPlan> };
+
+/**
+ * `NOT IN`, `IS NOT NULL` and their like are a `Not` around the plain form.
+ */
+export type Expr =
+  | { kind: 'column'; name: string; qualifier: Qualifier | null; place: Place }
+  | { kind: 'literal'; value: Literal }
+  | { kind: 'negate'; operand: Expr; place: Place }
+  | { kind: 'arithmetic'; operator: Operator; left: Expr; right: Expr; place: Place }
+  | { kind: 'compare'; operator: Comparison; left: Expr; right: Expr; place: Place }
+  | { kind: 'in'; operand: Expr; list: Array<Expr>; place: Place }
+  | { kind: 'between'; operand: Expr; low: Expr; high: Expr; place: Place }
+  | { kind: 'like'; operand: Expr; pattern: Expr; escape: string | null; place: Place }
+  | { kind: 'isNull'; operand: Expr; place: Place }
+  | { kind: 'not'; operand: Expr; place: Place }
+  | { kind: 'and'; operands: Array<Expr>; place: Place }
+  | { kind: 'or'; operands: Array<Expr>; place: Place };
+
+export type Failure = { code: Code; message: string };
+
+export type FieldJson = {
+  name: string;
+  /**
+   * As in the C Data interface. For a dictionary, that of its codes; its values are the only child.
+   */
+  format: string;
+  isDictionary: boolean;
+  /**
+   * Of a dictionary's values or a map's keys.
+   */
+  isSorted: boolean;
+  nullable: boolean;
+  metadata: Array<[string, string]>;
+  children: Array<FieldJson>;
+};
+
+/**
+ * A key column, and the other side's if that is open.
+ */
+export type FileKey = { name: string; like?: [number, number]; isGuess: boolean };
+
+export type FileOutput = { target: OutputTarget; format: Format; compression?: Compression; escapeFormulas?: boolean };
+
+export type FileSet = {
+  files: Array<InputFile>;
+  format: Format;
+  csv?: CsvOptions;
+  /**
+   * The types that `column=value` folders were written from, as arrow-rs prints them.
+   */
+  partitionTypes?: Record<string, string>;
+};
+
+export type Format = 'parquet' | 'arrow' | 'csv' | 'tsv' | 'ndjson';
+
+/**
+ * A hot key's rows are cut into stripes on each side. Each pair of stripes is a tile, with a salt.
+ */
+export type HotKeyPlan = {
+  id: KeyId;
+  leftStripes: number;
+  rightStripes: number;
+  /**
+   * Estimates, which only decide the order of the work.
+   */
+  leftRows?: number;
+  rightRows?: number;
+};
+
+export type How = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti';
+
+export type InputFile = {
+  /**
+   * A local path, or when `is_remote` the name to pass to [`crate::Remote`].
+   */
+  path: string;
+  size: number;
+  isRemote: boolean;
+  /**
+   * Values from `column=value` folders, already unescaped.
+   */
+  partition: Array<[string, string | null]>;
+  bucket?: number;
+};
+
+export type JobSettings = {
+  threads: number;
+  memoryLimit: number;
+  /**
+   * Whether the limit is the whole process's.
+   */
+  isShared: boolean;
+  spillFolder: string;
+};
+
+/**
+ * Columns are numbered as in their source's schema.
+ */
+export type JoinSpec = {
+  how: How;
+  leftOn: Array<number>;
+  rightOn: Array<number>;
+  /**
+   * The keys, by their place in `left_on`, whose values can be hot.
+   */
+  skewOn: Array<number>;
+  nullsEqual: boolean;
+  keepOrder?: boolean;
+  output: Array<OutputColumn>;
+};
+
+export type KeyCensus = {
+  rows: number;
+  nullKeys: number;
+  /**
+   * A number of rows, and how many keys have that many; ascending.
+   */
+  histogram: Array<[number, number]>;
+  top: KeyCounts;
+  /**
+   * Under plain hash partitioning, which puts all null keys in one partition.
+   */
+  loads: Loads;
+};
+
+export type KeyCount = { id: KeyId; leftRows: number; rightRows: number; isExact: boolean };
+
+/**
+ * Row `i` of `values` holds the key of `counts[i]`.
+ */
+export type KeyCounts = { counts: Array<KeyCount> };
+
+/**
+ * Names a key by its hash. Two keys that share one are salted together, which is still correct.
+ */
+export type KeyId = string;
+
+/**
+ * Numbers that a double may not hold are text, so that JavaScript passes them on unchanged.
+ */
+export type Literal =
+  | { kind: 'null' }
+  | { kind: 'boolean'; value: boolean }
+  | { kind: 'number'; value: string }
+  | { kind: 'text'; value: string }
+  | { kind: 'binary'; hex: string }
+  | { kind: 'date'; days: number }
+  | { kind: 'timestamp'; nanos: string }
+  | { kind: 'time'; nanos: string }
+  | { kind: 'interval'; months: number; nanos: string }
+  | { kind: 'list'; values: Array<Literal> };
+
+/**
+ * How evenly rows are spread.
+ */
+export type Loads = { count: number; min: number; max: number; mean: number; skewFactor: number };
+
+export type Message =
+  | { kind: 'request'; id: number; request: Request }
+  | { kind: 'done'; value: unknown }
+  | { kind: 'failed'; error: Failure };
+
+export type NativeStrategy =
+  | { kind: 'broadcast'; build: Side }
+  | { kind: 'partitioned' }
+  | { kind: 'hotBroadcast' }
+  | { kind: 'batched'; batches: Array<Array<SaltRange>> }
+  | { kind: 'bucketed' };
+
+/**
+ * A new source or join.
+ */
+export type Opened = {
+  number: number;
+  fields: Array<FieldJson>;
+  /**
+   * The columns whose types were inferred from text.
+   */
+  inferred?: Array<number>;
+};
+
+export type OpenedResult = { number: number; isComplete: boolean };
+
+/**
+ * Sources, joins and streams go by number.
+ */
+export type Operation =
+  | { openBatches: { fields: Array<FieldJson>; stream?: number } }
+  | { openFiles: { files: FileSet; keys: Array<FileKey>; filter?: Expr } }
+  | { openResult: { exchange: number; verdict: number; expectedRows?: number } }
+  | { feed: { run: Run } }
+  | { materialize: { source: number } }
+  | { digest: { source: number } }
+  | { profile: { join: number; detection: DetectionJson; seed: number } }
+  | { audit: { join: number } }
+  | { diagnose: { source: number; spec: DiagnoseSpec } }
+  | { stream: { run: Run } }
+  | { collect: { run: Run; mostBytes: number } }
+  | { write: { run: Run; output: FileOutput; partitionBy?: Array<number> } }
+  | { writeBuckets: { source: number; on: Array<number>; targets: Array<OutputTarget>; compression?: Compression } };
+
+export type Operator = '+' | '-' | '*' | '/';
+
+export type Outcome = {
+  leftRows: number;
+  rightRows: number;
+  outputRows: number;
+  leftMatched: number;
+  leftUnmatched: number;
+  /**
+   * Copies of hot keys' rows that tiles worked on; rows that only one tile uses do not count.
+   */
+  explodedRows: number;
+  /**
+   * Loads under plain hash partitioning, unless nothing was partitioned.
+   */
+  before: Loads | null;
+  /**
+   * The rows that each partition's operators took, or in a broadcast each worker's probe.
+   */
+  after: Loads;
+  /**
+   * How many partitions the rows were cut into, if they were. Memory may allow fewer than were planned.
+   */
+  partitions: number | null;
+  /**
+   * Whether a table that was to be shared proved too large, so that its rows were partitioned.
+   */
+  fellBack: boolean;
+  /**
+   * Row groups whose stored columns were copied to the output.
+   */
+  copiedRowGroups: number;
+  skipped: [Skipped, Skipped];
+  workers: Array<Worker>;
+  spilledBytes: number;
+  reusedBatches: number;
+  warnings: Array<string>;
+};
+
+export type OutputColumn = { name: string } & (
+  | { from: 'left'; column: number }
+  | { from: 'right'; column: number }
+  | {
+      from: 'key';
+      key: number;
+      /**
+       * The left column with the key as its file spells it, if another one is compared.
+       */
+      spelling?: number;
+    }
+  | { from: 'indicator' }
+  | { from: 'unused' }
+);
+
+/**
+ * One file at `path`, or with `is_split` any number named `{path}{five digits}{suffix}`.
+ */
+export type OutputTarget = { path: string; isRemote: boolean; isSplit: boolean; suffix: string };
+
+export type Phase = 'profile' | 'build' | 'probe' | 'partition' | 'batches' | 'join' | 'write';
+
+/**
+ * Where a part of the expression starts.
+ */
+export type Place = {
+  /**
+   * In characters, from 1.
+   */
+  position: number;
+  /**
+   * A little of the text from there on.
+   */
+  excerpt: string;
+};
+
+export type Profile = {
+  left: SideProfile;
+  right: SideProfile;
+  /**
+   * What a hash table adds to each build row.
+   */
+  tableBytesPerRow: number;
+  /**
+   * Values of the `skew_on` columns. Unless they were given, each side that has a key has one here.
+   */
+  frequent: KeyCounts;
+  outputRows: number;
+  isOutputExact: boolean;
+};
+
+export type Progress = {
+  phase: Phase | null;
+  /**
+   * Input rows that this phase has worked through, and how many it expects.
+   */
+  rows: number;
+  totalRows: number | null;
+  outputRows: number;
+  outputBytes: number;
+};
+
+export type Qualifier = 'left' | 'right';
+
+/**
+ * What a worker needs of JavaScript.
+ */
+export type Request =
+  | { kind: 'pull'; stream: number }
+  | { kind: 'read'; path: string; start: number; end: number }
+  | { kind: 'append'; path: string }
+  | { kind: 'close'; path: string }
+  | { kind: 'find'; batch: number }
+  | { kind: 'target'; batch: number }
+  | { kind: 'record'; batch: number; files: Array<WrittenFile> };
+
+export type Run = { join: number; plan: ExecutionPlan; hasStore: boolean };
+
+/**
+ * Salts `from..to` of `hot_keys[key]`.
+ */
+export type SaltRange = { key: number; from: number; to: number };
+
+export type Side = 'left' | 'right';
+
+export type SideProfile = {
+  rows: number;
+  /**
+   * Of the columns that the join reads.
+   */
+  bytes: number;
+  /**
+   * Rows that match nothing because their key holds a null.
+   */
+  nullKeys: number;
+  /**
+   * False for a stream, whose figures cover only its start.
+   */
+  isComplete: boolean;
+  areBytesExact: boolean;
+};
+
+/**
+ * What was left out of one side.
+ */
+export type Skipped = {
+  /**
+   * Rows for which `where` is not true, in the files that were opened.
+   */
+  filteredRows: number;
+  /**
+   * Rows that a runtime filter dropped, because they cannot match.
+   */
+  unmatchedRows: number;
+  files: number;
+  rowGroups: number;
+  /**
+   * Stored bytes of the needed columns that the join did not read.
+   */
+  bytes: number;
+};
+
+/**
+ * Times are in milliseconds since the job began.
+ */
+export type Span = {
+  phase: Phase;
+  start: number;
+  end: number;
+  /**
+   * The part of it that the worker did not spend waiting.
+   */
+  busy: number;
+};
+
+export type Status = {
+  progress: Progress;
+  /**
+   * In milliseconds. A phase can occur more than once.
+   */
+  phaseTimes: Array<[Phase, number]>;
+};
+
+export type Worker = {
+  /**
+   * The rows that it partitioned, built tables of, or looked up.
+   */
+  rows: number;
+  outputRows: number;
+  busyMilliseconds: number;
+  spans: Array<Span>;
+};
+
+export type WriteOutcome = {
+  outcome: Outcome;
+  written: Written;
+  /**
+   * The type of each column that went into `column=value` folders, as arrow-rs prints it.
+   */
+  partitionTypes?: Record<string, string>;
+};
+
+export type Written = { files: Array<WrittenFile>; warnings: Array<string> };
+
+export type WrittenFile = { path: string; size: number; rows: number; bucket?: number };
