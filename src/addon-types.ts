@@ -327,7 +327,16 @@ export type OutputColumn = { name: string } & (
 /**
  * One file at `path`, or with `is_split` any number named `{path}{five digits}{suffix}`.
  */
-export type OutputTarget = { path: string; isRemote: boolean; isSplit: boolean; suffix: string };
+export type OutputTarget = {
+  path: string;
+  isRemote: boolean;
+  isSplit: boolean;
+  suffix: string;
+  /**
+   * Whether the caller will sync the files, which is quick if they are already on their way to the disk.
+   */
+  isSynced?: boolean;
+};
 
 export type Phase = 'profile' | 'build' | 'probe' | 'partition' | 'batches' | 'join' | 'write';
 

@@ -8,7 +8,10 @@ use arrow_buffer::{BooleanBuffer, i256};
 use arrow_schema::DataType;
 use arrow_select::take::take;
 use foldhash::HashSet;
-use saltjoin_core::{Result, columns::{bits_where, to_plain}};
+use saltjoin_core::{
+    Result,
+    columns::{bits_where, to_plain},
+};
 
 use crate::{
     Bounds, Comparison,

@@ -84,6 +84,10 @@ pub struct OutputTarget {
     pub is_remote: bool,
     pub is_split: bool,
     pub suffix: String,
+    /// Whether the caller will sync the files, which is quick if they are already on their way to the disk.
+    #[serde(default)]
+    #[ts(as = "Option<bool>", optional)]
+    pub is_synced: bool,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize, TS)]

@@ -177,7 +177,7 @@ class BoundJoin implements OpenJoin, Producer {
     const staged = await storage.stage(destination, { ...settings, isGzipped, inputs: this.listings });
     this.#resources.onClose(() => staged.abort());
     const output = {
-      target: staged.target,
+      target: { ...staged.target, isSynced: settings.sync !== false },
       format: staged.format,
       compression: compression ?? (staged.isGzipped ? 'gzip' : undefined),
       escapeFormulas,

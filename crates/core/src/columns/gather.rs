@@ -98,7 +98,7 @@ fn shared_dictionary(arrays: &[ArrayRef]) -> Option<ArrayData> {
     arrays.iter().all(is_same).then_some(first)
 }
 
-/// Visited the rows that stand for [`NO_ROW`] as null, if there are any.
+/// Marks the rows that stand for [`NO_ROW`] as null, if there are any.
 pub(super) fn gaps(ids: &[RowId]) -> Option<NullBuffer> {
     (fold_vectorized(ids, 0, RowId::max) == NO_ROW).then(|| NullBuffer::new(bits_where(ids, |id| id != NO_ROW)))
 }

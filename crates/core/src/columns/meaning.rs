@@ -15,13 +15,13 @@ pub const BSON: &str = "parquet.bson";
 pub const VARIANT: &str = "arrow.parquet.variant";
 pub const WKB: &str = "geoarrow.wkb";
 
-/// Visited a time of day that is in UTC. The `parquet` crate chose the name.
+/// Marks a time of day that is in UTC. The `parquet` crate chose the name.
 pub const UTC_TIME_KEY: &str = "adjusted_to_utc";
 /// The dtype that pandas should give the column, where its type alone would give another.
 pub const PANDAS_DTYPE_KEY: &str = "pandas:dtype";
 /// Starts the keys that only steer a join, and are left out of its result.
 pub const INTERNAL_PREFIX: &str = "saltjoin:";
-/// Visited floats that were written as integers, and are so again in text.
+/// Marks floats that were written as integers, and are so again in text.
 pub const WHOLE_NUMBERS_KEY: &str = "saltjoin:whole";
 const FIELD_ID_KEY: &str = "PARQUET:field_id";
 

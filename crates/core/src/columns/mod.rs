@@ -1,6 +1,7 @@
 //! Rows held as Arrow columns, and the kernels that weigh, copy and retype them.
 
 mod chunk;
+mod dictionaries;
 mod gather;
 pub mod meaning;
 mod nested;
@@ -12,6 +13,7 @@ mod weigh;
 
 pub use chunk::Chunk;
 pub(crate) use chunk::{chunk_load, coalesce};
+pub(crate) use dictionaries::{unify_dictionaries, without_large_dictionaries};
 pub use nested::{child_fields, child_types, edit_field, fields_within, with_fields, with_type};
 pub(crate) use plain::checked_cast;
 pub use plain::{own_rows, plain_type, relabel, retype, to_plain, unordered};

@@ -10,13 +10,17 @@ use arrow_array::new_empty_array;
 use super::{Execution, JoinInput, Side};
 use crate::{
     Result,
-    columns::{CHUNK_ROWS, Chunk, MAX_CHUNKS, RowId, Rows, chunk_load, coalesce, split_id},
+    columns::{
+        CHUNK_ROWS, Chunk, MAX_CHUNKS, RowId, Rows, chunk_load, coalesce, split_id, unify_dictionaries,
+        without_large_dictionaries,
+    },
     runtime::{Reservation, lock},
     source::{Morsel, ScanRequest, Size, Skipped},
     table::{Table, table_bytes, table_bytes_per_row},
 };
 
-/// A probe side smaller than twice this, or than twice the build side, does not repay packing it.
+/// Packing a build side is repaid if each row is gathered twice, or once when it saves the trips to this many columns.
+const MANY_COLUMNS: usize = 4;
 const MIN_PACKED_ROWS: u64 = 64;
 
 /// A morsel of the build side. Weighing may read every row, so it is done once and outside any lock.
@@ -72,13 +76,16 @@ impl<'a> HashBuild<'a> {
         let (context, skipped) = (execution.context, Mutex::<Skipped>::default());
         let (build, is_full) = (Mutex::new(Self::new(execution, side)), AtomicBool::new(false));
         let (readers, reader_memory) = input.source.readers(context, workers);
-        let scan =
-            input.source.source.scan(context, ScanRequest { skipped: Some(&skipped), ..input.source.request() })?;
+        let keeps_dictionaries = execution.takes_dictionaries();
+        let request = ScanRequest { skipped: Some(&skipped), keeps_dictionaries, ..input.source.request() };
+        let scan = input.source.source.scan(context, request)?;
         context.on_workers(readers, || {
             while let Some(part) = scan.next_part()? {
                 for morsel in part {
                     context.check()?;
-                    let weighed = Weighed::new(execution, side, morsel?);
+                    let Morsel { chunk, position } = morsel?;
+                    let chunk = if keeps_dictionaries { without_large_dictionaries(chunk)? } else { chunk };
+                    let weighed = Weighed::new(execution, side, Morsel { chunk, position });
                     if is_full.load(Relaxed) || lock(&build).try_add(weighed).is_some() {
                         is_full.store(true, Relaxed);
                         return Ok(());
@@ -134,6 +141,9 @@ impl<'a> HashBuild<'a> {
             });
             positions.push(0);
         }
+        if execution.takes_dictionaries() {
+            unify_dictionaries(execution.context, workers, &mut chunks)?;
+        }
         let table =
             Table::build(execution.context, workers, &execution.join.encoder, &chunks, &execution.join.keys[side])?;
         let mut total = 0;
@@ -162,14 +172,13 @@ pub(crate) struct BuildSide {
 impl BuildSide {
     /// Prepares the rows for being gathered, if the probe side will repay that and memory is to spare.
     pub fn prepared_for(mut self, execution: &Execution, probe: Size, workers: usize) -> Result<Self> {
-        let Execution { context, join, sink, .. } = execution;
-        let is_repaid = !probe.is_complete || probe.rows >= 2 * self.row_count.max(MIN_PACKED_ROWS);
-        if is_repaid
-            && join.how.pairs_rows()
-            && !(sink.is_some_and(|sink| sink.takes_dictionaries()) && self.rows.pick_as_codes())
-        {
+        let Execution { context, join, .. } = execution;
+        let payload = join.payload(self.side);
+        let gathers = if payload.len() < MANY_COLUMNS { 2 } else { 1 };
+        let is_repaid = !probe.is_complete || probe.rows >= gathers * self.row_count.max(MIN_PACKED_ROWS);
+        if is_repaid && join.how.pairs_rows() && !(execution.takes_dictionaries() && self.rows.pick_as_codes()) {
             let reserve = |bytes| self.memory.try_grow(bytes, context.memory.cache_headroom());
-            self.rows.pack(context, workers, &join.payload(self.side), reserve)?;
+            self.rows.pack(context, workers, &payload, reserve)?;
         }
         Ok(self)
     }

@@ -58,6 +58,10 @@ pub(crate) struct Execution<'a> {
 }
 
 impl<'a> Execution<'a> {
+    pub fn takes_dictionaries(&self) -> bool {
+        self.sink.is_some_and(|sink| sink.takes_dictionaries())
+    }
+
     /// Whether rows of this side can come out without a partner's columns.
     pub fn emits_alone(&self, side: Side) -> bool {
         self.join.how.keeps_unmatched(side) || (self.join.how == How::Semi && side == Side::Left)

@@ -32,7 +32,7 @@ impl<'a> Passthrough<'a> {
     /// `None` unless the join allows it.
     pub fn new(execution: &Execution, probe: &'a HashProbe, input: &JoinInput, workers: usize) -> Option<Self> {
         let (join, side) = (execution.join, probe.side());
-        if !join.how.pairs_rows() || input.visited.is_some() || !execution.sink?.takes_dictionaries() {
+        if !join.how.pairs_rows() || input.visited.is_some() || !execution.takes_dictionaries() {
             return None;
         }
         let copied = join.origins.iter().map(|origin| match (*origin, side) {

@@ -47,7 +47,7 @@ impl HashProbe {
         let filter = may_drop_rows.then(|| TableFilter::new(execution, self, input.size.rows));
         let request = ScanRequest {
             filter: filter.as_ref().map(|filter| filter as &dyn RuntimeFilter),
-            keeps_dictionaries: execution.sink.is_some_and(|sink| sink.takes_dictionaries()),
+            keeps_dictionaries: execution.takes_dictionaries(),
             ..execution.request(side, source)
         };
         let scan = source.source.scan(context, request)?;

@@ -25,7 +25,7 @@ pub trait Sink: Send + Sync {
     /// for backpressure as long as it keeps polling [`Context::check`].
     fn push(&self, context: &Context, batch: RecordBatch) -> Result<()>;
 
-    /// Whether a batch may hold a column as a dictionary of its declared type.
+    /// Whether a batch may hold a column in the plain form of its declared type, or as a dictionary of that.
     fn takes_dictionaries(&self) -> bool {
         false
     }
@@ -83,6 +83,7 @@ pub(crate) fn push_rows(
             DataType::Dictionary(_, own) if sink.takes_dictionaries() && **own == plain_type(field.data_type()) => {
                 Ok(values)
             }
+            own if sink.takes_dictionaries() && !own.is_nested() && *own == plain_type(field.data_type()) => Ok(values),
             _ => retype(&values, field.data_type()),
         });
         typed.map_err(|error| error.about(format_args!("Column \"{}\"", field.name())))

@@ -59,6 +59,9 @@ impl<E: Encoding> Files<E> {
         (part.rows, part.blocks) = (part.rows + rows, part.blocks + 1);
         let stream = E::stream(&mut part.file);
         stream.send(context)?;
+        if self.target.is_synced {
+            stream.sync_early()?;
+        }
 
         let mut state = lock(&self.state);
         state.bytes += stream.size - before;
@@ -102,7 +105,7 @@ impl<E: Encoding> Files<E> {
     }
 
     fn start(&self, encoding: &E, number: usize) -> Result<Part<E>> {
-        let OutputTarget { path, is_remote, is_split, suffix } = &self.target;
+        let OutputTarget { path, is_remote, is_split, suffix, .. } = &self.target;
         let path = if *is_split { format!("{path}{number:05}{suffix}") } else { path.clone() };
         let stream = OutputStream::create(path, is_remote.then(|| self.remote.clone()))?;
         Ok(Part { number, file: encoding.start(stream)?, rows: 0, blocks: 0 })

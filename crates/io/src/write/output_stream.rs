@@ -4,6 +4,7 @@ use std::{
     fs::File,
     io::{self, Write},
     sync::Arc,
+    thread::{self, JoinHandle},
 };
 
 use saltjoin_core::{Context, Error, Result};
@@ -12,6 +13,8 @@ use crate::Remote;
 
 /// Gathers small writes into few system calls, while staying in cache.
 const LOCAL_BUFFER_BYTES: usize = 256 << 10;
+
+const BYTES_BETWEEN_SYNCS: u64 = 16 << 20;
 
 enum Place {
     Local(File),
@@ -25,6 +28,8 @@ pub struct OutputStream {
     place: Place,
     buffer: Vec<u8>,
     is_holding: bool,
+    /// The size at which the last early sync began, and its thread.
+    syncing: Option<(u64, JoinHandle<io::Result<()>>)>,
 }
 
 impl OutputStream {
@@ -33,7 +38,7 @@ impl OutputStream {
             Some(remote) => Place::Remote(remote),
             None => Place::Local(File::create(&path).map_err(|cause| unwritable(&path, &cause))?),
         };
-        Ok(Self { path, size: 0, place, buffer: Vec::new(), is_holding: false })
+        Ok(Self { path, size: 0, place, buffer: Vec::new(), is_holding: false, syncing: None })
     }
 
     pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
@@ -72,11 +77,34 @@ impl OutputStream {
         }
     }
 
+    /// Has the disk take what was sent while the join goes on, which leaves little for the final sync.
+    pub fn sync_early(&mut self) -> Result<()> {
+        let (since, is_idle) = self.syncing.as_ref().map_or((0, true), |(size, thread)| (*size, thread.is_finished()));
+        if is_idle && self.size >= since + BYTES_BETWEEN_SYNCS {
+            self.end_sync()?;
+            if let Place::Local(file) = &self.place {
+                let thread = file.try_clone().and_then(|file| thread::Builder::new().spawn(move || file.sync_data()));
+                self.syncing = thread.ok().map(|thread| (self.size, thread));
+            }
+        }
+        Ok(())
+    }
+
+    /// The system reports a failed write only once, so the final sync would not see it.
+    fn end_sync(&mut self) -> Result<()> {
+        match self.syncing.take().and_then(|(_, thread)| thread.join().ok()) {
+            Some(Err(cause)) if !matches!(cause.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => {
+                Err(unwritable(&self.path, &cause))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub fn close(&mut self, context: &Context) -> Result<()> {
         self.send(context)?;
         match &self.place {
             Place::Remote(remote) => remote.close(context, &self.path),
-            Place::Local(_) => Ok(()),
+            Place::Local(_) => self.end_sync(),
         }
     }
 }

@@ -69,7 +69,13 @@ impl Bench {
     }
 
     pub fn output(&self, name: &str, format: Format) -> FileOutput {
-        let target = OutputTarget { path: self.path(name), is_remote: false, is_split: false, suffix: String::new() };
+        let target = OutputTarget {
+            path: self.path(name),
+            is_remote: false,
+            is_split: false,
+            suffix: String::new(),
+            is_synced: false,
+        };
         FileOutput { target, format, compression: None, escape_formulas: None }
     }
 

@@ -44,11 +44,12 @@ pub const STEP_ROWS: usize = 8192;
 const FULL_DICTIONARY: usize = 1 << 17;
 /// A dictionary gets this many values to show that they repeat.
 const TRIAL_VALUES: usize = 2 * STEP_ROWS;
-/// A dictionary's size beside that of the plain values: above which it is given up at once, below which it is kept for
-/// good, and below which it is kept when the chunk ends.
+/// A dictionary's size beside that of the plain values: above which it is given up at once, above which it is given up
+/// when full, and below which it is kept without compressing samples of both.
 const HOPELESS_PERCENT: usize = 95;
 const PAYING_PERCENT: usize = 50;
-const KEPT_PERCENT: usize = 75;
+const SURE_PERCENT: usize = 10;
+const SAMPLE_BYTES: usize = 64 << 10;
 const CHUNKS_BETWEEN_TRIALS: u8 = 3;
 /// When a dictionary is given up, its rows go into pages this many at a time.
 const EXPANDED_ROWS: usize = 256;
@@ -178,6 +179,20 @@ impl<V: Values> ColumnChunk<V> {
         100 * self.values.dictionary().len() > percent * self.counts.plain_bytes
     }
 
+    /// Codes hardly compress, so plain values that repeat in short runs can take less room.
+    fn is_smaller_coded(&mut self, compressor: &mut Compressor) -> Result<bool> {
+        if !self.dictionary_exceeds(SURE_PERCENT) {
+            return Ok(true);
+        }
+        let (dictionary, plain_bytes) = (self.values.dictionary(), self.counts.plain_bytes);
+        let sample = &dictionary[..dictionary.len().min(SAMPLE_BYTES)];
+        let code_bits = usize::BITS - self.values.dictionary_len().saturating_sub(1).leading_zeros();
+        let coded = compressor.ratio(|body| body.extend_from_slice(sample))? * dictionary.len() as f64
+            + self.codes.len() as f64 * f64::from(code_bits) / 8.0;
+        self.values.expand(&self.codes[..(self.codes.len() * SAMPLE_BYTES / plain_bytes).clamp(1, self.codes.len())]);
+        Ok(coded < compressor.ratio(|body| self.values.take_page(body))? * plain_bytes as f64)
+    }
+
     fn push_codes(&mut self, array: &ArrayRef) -> Result<usize> {
         let start = self.codes.len();
         let Some(coded) = array.as_any_dictionary_opt() else {
@@ -207,7 +222,7 @@ impl<V: Values> ColumnChunk<V> {
     fn end_full_page(&mut self, compressor: &mut Compressor) -> Result<()> {
         let page_bytes = self.values.page_bytes() + self.codes.len() * size_of::<u16>();
         let is_full = page_bytes >= self.page_bytes || self.validity.len() >= PAGE_ROWS;
-        if is_full && self.mode == Mode::Trial && !self.dictionary_exceeds(PAYING_PERCENT) {
+        if is_full && self.mode == Mode::Trial && !self.dictionary_exceeds(SURE_PERCENT) {
             self.mode = Mode::Coded;
         }
         if is_full && self.mode != Mode::Trial { self.end_page(compressor) } else { Ok(()) }
@@ -296,7 +311,8 @@ impl<V: Values> FlatColumn for ColumnChunk<V> {
     }
 
     fn seal(&mut self, compressor: &mut Compressor) -> Result<()> {
-        if self.mode == Mode::Trial && (self.codes.is_empty() || self.dictionary_exceeds(KEPT_PERCENT)) {
+        if self.mode == Mode::Trial && (self.codes.is_empty() || !self.is_smaller_coded(compressor)?) {
+            self.chunks_until_trial = if self.codes.len() >= TRIAL_VALUES { CHUNKS_BETWEEN_TRIALS } else { 0 };
             self.give_up_dictionary(compressor)?;
         }
         self.end_page(compressor)?;

@@ -63,6 +63,13 @@ impl Compressor {
         &mut self.body
     }
 
+    /// How much is left of what `write` writes, once it is compressed.
+    pub fn ratio(&mut self, write: impl FnOnce(&mut Vec<u8>)) -> Result<f64> {
+        write(self.start_body(|_| ()));
+        let size = self.body.len();
+        Ok(self.compress(true)?.iter().map(|piece| piece.len()).sum::<usize>() as f64 / size.max(1) as f64)
+    }
+
     pub fn held_bytes(&self) -> usize {
         self.body.capacity() + self.output.capacity()
     }

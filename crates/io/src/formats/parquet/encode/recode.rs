@@ -1,7 +1,5 @@
 //! Turns the codes of an input's dictionary into those of the output's, so that a value is hashed only once.
 
-use std::sync::Arc;
-
 use arrow_array::{
     AnyDictionaryArray, ArrayRef, UInt32Array,
     cast::AsArray,
@@ -28,7 +26,7 @@ pub struct Recoder {
 
 impl Recoder {
     fn knows(&self, coded: &dyn AnyDictionaryArray) -> bool {
-        self.values.as_ref().is_some_and(|known| Arc::ptr_eq(known, coded.values()))
+        self.values.as_ref().is_some_and(|known| known.to_data().ptr_eq(&coded.values().to_data()))
     }
 
     pub fn is_worthwhile(&self, coded: &dyn AnyDictionaryArray) -> bool {
@@ -47,7 +45,7 @@ impl Recoder {
             *self = Self { values: Some(coded.values().clone()), codes: vec![UNSEEN; coded.values().len()] };
         }
         let keys = match coded.keys().as_primitive_opt::<Int32Type>() {
-            Some(keys) => arrow_array::UInt32Array::new(keys.values().inner().clone().into(), None),
+            Some(keys) => UInt32Array::new(keys.values().inner().clone().into(), None),
             None => {
                 arrow_cast::cast(coded.keys(), &arrow_schema::DataType::UInt32)?.as_primitive::<UInt32Type>().clone()
             }
