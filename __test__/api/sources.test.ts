@@ -146,7 +146,7 @@ test('another join is a source that can be run again, and has columns even witho
 
 test("an inner join's failure is the outer one's", async () => {
   const inner = join(NAMES, [...NAMES, ...NAMES], { on: 'k', validate: 'm:1' });
-  await expectFailure(() => join(inner, NAMES, { on: 'k' }).toRows(), 'VALIDATION_FAILED');
+  await expectFailure(() => join(inner, [{ k: 1 }], { on: 'k' }).toRows(), 'VALIDATION_FAILED');
 });
 
 test('the report names the selected columns that an empty source was assumed to have', async () => {

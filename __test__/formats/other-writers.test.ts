@@ -19,7 +19,7 @@ afterAll(() => database.closeSync());
 
 function namesIn(format: string) {
   const names = FOLDER ? readdirSync(`${FOLDER}/${format}`) : [];
-  return names.filter((name) => !(name in STATED) && name !== SPLIT_STREAMS);
+  return names.filter((name) => !(name in STATED) && name !== SPLIT_STREAMS && name !== UNKNOWN_TYPE);
 }
 
 /** A link in a partition folder gives every row the same key, which the other side has twice. */
@@ -67,8 +67,14 @@ const STATED = {
   'generated_run_end_encoded.arrow': [27, ['2147483647,null,129.26400756835938,true,true']],
 };
 const SPLIT_STREAMS = 'byte_stream_split_extended.gzip.parquet';
+const UNKNOWN_TYPE = 'unknown-logical-type.parquet';
 
 describe.skipIf(!FOLDER)(`public test files${FOLDER ? '' : ' (set SALTJOIN_FORMAT_FILES to run these)'}`, () => {
+  test(UNKNOWN_TYPE, async () => {
+    const failure = { code: 'UNSUPPORTED_TYPE', message: expect.stringContaining('"column with unknown type"') };
+    await expect(doubled('parquet', UNKNOWN_TYPE, 'auto').toTable()).rejects.toMatchObject(failure);
+  });
+
   test.for(namesIn('parquet'))('%s', async (name) => {
     // DuckDB takes an old-style timestamp to have no zone, where the standard says UTC.
     const unzoned = (text: string) => (name === 'nested_structs.rust.parquet' ? text.replaceAll('+00', '') : text);

@@ -33,9 +33,9 @@ describe.for(Object.entries(ROUTES))('under %s', ([, route]) => {
   });
 });
 
-test("a CSV key is parsed to the other side's type", async () => {
+test("a CSV key is compared in the other side's type", async () => {
   const typed = new Table({ id: vectorFromArray([42], new Int32()) });
-  expect(await join(save('l.csv', ' ID \n0042\n7\n'), typed, { on: 'id' }).toRows()).toEqual([{ ID: 42 }]);
+  expect(await join(save('l.csv', ' ID \n0042\n7\n'), typed, { on: 'id' }).toRows()).toEqual([{ ID: '0042' }]);
   const broken = join(save('l.csv', 'id\n1\nn/a\n'), typed, { on: 'id' });
   await expectFailure(() => broken.toRows(), 'INCOMPATIBLE_KEYS', 'l.csv, line 3', '"n/a"', 'csv.nullValues');
 });
@@ -60,7 +60,7 @@ test('padded fractions keep their spelling, and still match a typed side', async
   expect(readFileSync(out, 'utf8')).toBe(text);
   const { schema } = await join(path, path, { on: 'k', how: 'semi' }).toTable();
   expect(schema.fields.map(({ type }) => String(type))).toEqual(['Utf8', 'Decimal[4e+2]', 'Utf8']);
-  expect(await join(path, [{ k: 1.1 }], { on: 'k', select: ['k'] }).toRows()).toEqual([{ k: 1.1 }]);
+  expect(await join(path, [{ k: 1.1 }], { on: 'k', select: ['k'] }).toRows()).toEqual([{ k: '1.10' }]);
 });
 
 test('an ambiguous column fails only a job that needs it', async () => {

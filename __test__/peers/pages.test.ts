@@ -24,7 +24,8 @@ describePeers('a file with a page index', () => {
     const shares = [];
     for (const path of paths) {
       const bytes = readFileSync(path);
-      const { url, proxy } = await bucketOn(server, {}, { 'pages.parquet': bytes });
+      const { url, proxy } = await bucketOn(server);
+      await server.upload(`${url}pages.parquet`, bytes);
       for (const place of [path, `${url}pages.parquet`]) {
         expect((await jobOf(place, proxy.settings).toRows()).map(Object.values)).toEqual(expected);
       }

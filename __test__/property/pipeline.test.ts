@@ -41,9 +41,9 @@ function drawCondition(random: Random, name: string, rows: number, depth = 0) {
 }
 
 /** Facts repeat their keys, in or out of order. A dimension has each once, of a few or of all. */
-function drawRows(random: Random, name: string, isFacts: boolean) {
+function drawRows(random: Random, name: string, isFacts: boolean, factRows: number) {
   const [count, first] = isFacts
-    ? [random.pick([50, 7000, 7000]), 0]
+    ? [factRows, 0]
     : random.pick([
         [0, 0],
         [6, 0],
@@ -60,13 +60,13 @@ function drawRows(random: Random, name: string, isFacts: boolean) {
   });
 }
 
-async function drawTable(random: Random, { folder, on, isBucketed }, name: string, isFacts: boolean) {
-  const rows = drawRows(random, name, isFacts);
+async function drawTable(random: Random, { folder, on, isBucketed, mayCopy }, name: string, isFacts: boolean) {
+  const rows = drawRows(random, name, isFacts, mayCopy ? 17_000 : random.pick([50, 7000, 7000]));
   const columns = ['k', 's', `${name}_id`, `${name}_text`];
   let path = `${folder}/${name}.parquet`;
   writeFileSync(`${folder}/${name}.json`, JSON.stringify(rows));
   const types = columns.map((column, place) => `${column}: '${place % 2 ? 'VARCHAR' : 'INTEGER'}'`);
-  const format = `ROW_GROUP_SIZE 2048, PARQUET_VERSION ${random.pick(['V1', 'V1', 'V2'])}`;
+  const format = mayCopy ? 'ROW_GROUP_SIZE 8192' : `ROW_GROUP_SIZE 2048, PARQUET_VERSION ${random.pick(['V1', 'V2'])}`;
   await query(`COPY (FROM read_json('${folder}/${name}.json', columns = {${types}})) TO '${path}' (${format})`);
   if (isBucketed) {
     await writeBuckets(path, `${folder}/${name}`, { on, buckets: 3, sync: false });
@@ -77,9 +77,9 @@ async function drawTable(random: Random, { folder, on, isBucketed }, name: strin
   return { source: { path, where: condition?.text }, rows: kept, columns, steps: [], isOrdered: !isBucketed };
 }
 
-function drawJoin(random: Random, { on, isBucketed }, left, right) {
+function drawJoin(random: Random, { on, isBucketed, mayCopy }, left, right) {
   const keysOf = ({ rows }) => rows.map((row) => on.map((key) => row[key]));
-  const how = random.pick(['inner', 'left', ...HOWS]);
+  const how = random.pick(['inner', 'left', ...(mayCopy ? ['left', 'full'] : HOWS)]);
   const { pairs, leftMatched } = nestedLoop(keysOf(left), keysOf(right), how, false);
   const added = how === 'semi' || how === 'anti' ? [] : right.columns.filter((name) => name.includes('_'));
   const columns = [...left.columns, ...added];
@@ -95,9 +95,9 @@ function drawJoin(random: Random, { on, isBucketed }, left, right) {
     how,
     select: columns,
     keepOrder: random.chance(0.6),
-    strategy: isBucketed ? 'auto' : random.pick(['auto', 'auto', 'auto', 'broadcast', 'hash', 'salted']),
-    threads: random.pick([1, 2, 3]),
-    ...(random.chance(0.25) && tinyBudget(2 ** 17)),
+    strategy: isBucketed || mayCopy ? 'auto' : random.pick(['auto', 'auto', 'auto', 'broadcast', 'hash', 'salted']),
+    threads: random.pick([1, 2, mayCopy ? 2 : 3]),
+    ...(!mayCopy && random.chance(0.25) && tinyBudget(2 ** 17)),
   };
   const source = join(left.source, right.source, options);
   const counts = { left: left.rows.length, right: right.rows.length, output: rows.length, leftMatched };
@@ -111,9 +111,15 @@ function drawJoin(random: Random, { on, isBucketed }, left, right) {
 
 test.for(range(Number(SEEDS ?? 120)).map((seed) => FIRST_SEED + seed))('seed %i', async (seed) => {
   const random = new Random(seed);
-  const setting = { folder: scratch(), on: random.pick([['k'], ['s'], ['k', 's']]), isBucketed: seed % 8 === 0 };
+  const setting = {
+    folder: scratch(),
+    on: random.pick([['k'], ['s'], ['k', 's']]),
+    isBucketed: seed % 8 === 0,
+    // Passthrough needs too many things to come together by chance.
+    mayCopy: seed % 8 === 4,
+  };
   let result = await drawTable(random, setting, 'facts', true);
-  for (const name of ['first', 'second', 'third'].slice(0, random.pick([1, 1, 2, 3]))) {
+  for (const name of ['first', 'second', 'third'].slice(0, setting.mayCopy ? 1 : random.pick([1, 1, 2, 3]))) {
     let other = await drawTable(random, setting, name, false);
     if (random.chance(0.2))
       other = drawJoin(random, setting, other, await drawTable(random, setting, `${name}x`, false));

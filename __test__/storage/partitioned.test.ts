@@ -2,7 +2,7 @@ import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { PassThrough } from 'node:stream';
 import * as arrow from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
-import { runProgram } from '../../src/cli/program.js';
+import { createProgram } from '../../src/cli/program.js';
 import { join } from '../../src/index.js';
 import { copyOf, expectFailure, range, sorted, tinyBudget } from '../support/joins.js';
 import { AWKWARD_TEXTS } from '../support/partition-values.js';
@@ -173,7 +173,8 @@ test.each([
 test('--partition-by takes a list', async () => {
   const root = scratch({ 'a.csv': 'id,p,q\n1,x,2\n' });
   const flags = ['--on', 'id', '--how', 'semi', '--partition-by', 'p,q', '--out', `${root}out/`, '--quiet'];
-  await runProgram(['join', `${root}a.csv`, `${root}a.csv`, ...flags], new AbortController().signal);
+  const args = ['join', `${root}a.csv`, `${root}a.csv`, ...flags];
+  await createProgram(new AbortController().signal).parseAsync(args, { from: 'user' });
   expect(layoutOf(`${root}out/`)).toContain('p=x/q=2/part-00000.parquet');
 });
 

@@ -1,10 +1,9 @@
 /** What filters and runtime filters keep from being read. */
-import { statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { diagnoseSkew, join, sql } from '../../src/index.js';
 import { useDuckDb } from '../support/duckdb.js';
 import { copyOf, countRows, expectFailure, HOWS, range, scratch } from '../support/joins.js';
-import { putFiles } from './support/files.js';
 import { useS3Server } from './support/server.js';
 import { bucketOn } from './support/stores.js';
 
@@ -16,11 +15,11 @@ const server = useS3Server();
 
 describe('on S3', () => {
   async function eventsOnS3() {
-    const { url, disk, proxy } = await bucketOn(server);
-    putFiles(disk, { 'events.parquet': '' });
-    await query(`COPY (${EVENTS}) TO '${disk}/events.parquet' (ROW_GROUP_SIZE 20480)`);
-    const fetchedShare = () =>
-      proxy.log.reduce((sum, { answeredBytes }) => sum + answeredBytes, 0) / statSync(`${disk}/events.parquet`).size;
+    const [{ url, proxy }, local] = [await bucketOn(server), `${scratch()}/events.parquet`];
+    await query(`COPY (${EVENTS}) TO '${local}' (ROW_GROUP_SIZE 20480)`);
+    const bytes = readFileSync(local);
+    await server.upload(`${url}events.parquet`, bytes);
+    const fetchedShare = () => proxy.log.reduce((sum, { answeredBytes }) => sum + answeredBytes, 0) / bytes.length;
     return { path: `${url}events.parquet`, s3: proxy.settings, fetchedShare };
   }
 
@@ -53,7 +52,7 @@ describe('on S3', () => {
     const job = copyOf({ path: `${url}t/`, where: 'year > 2021 AND k <> 3' }, 'k', { s3: proxy.settings });
     expect((await job.toRows()).map(({ year }) => Number(year))).toEqual([2022]);
     expect(job.report.skipped.left).toMatchObject({ files: 3, filteredRows: 1 });
-    expect(proxy.log.filter(({ key }) => /202[01]/.test(key) && key.endsWith('.csv'))).toEqual([]);
+    expect(new Set(proxy.seen('get').map(({ key }) => /\d+/.exec(key)?.[0]))).toEqual(new Set(['2022', '2023']));
   });
 });
 

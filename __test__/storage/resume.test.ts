@@ -157,7 +157,8 @@ test.each(places(server))('jobs that share a tempPath on $name do not disturb ea
 test('a run on the disk does not load the AWS SDK', async () => {
   const { job } = await layOut(onDisk());
   expect(await inChild({ ...job, forbidden: '@aws-sdk' }).ended).toEqual({ ending: 0 });
-  expect(await inChild({ ...job, forbidden: 'picomatch' }).ended).toEqual({ ending: 2 });
+  // A glob loads its matcher, which shows that the check can fail.
+  expect(await inChild({ ...job, left: `${job.left}*`, forbidden: 'picomatch' }).ended).toEqual({ ending: 2 });
 });
 
 test.each([

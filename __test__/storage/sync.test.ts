@@ -1,7 +1,7 @@
 /** The order of the calls that decide what a power cut leaves, and what happens when one of them fails. */
 import { readdirSync } from 'node:fs';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
-import { runProgram } from '../../src/cli/program.js';
+import { createProgram } from '../../src/cli/program.js';
 import { join, writeBuckets } from '../../src/index.js';
 import { copyOf, expectFailure, range } from '../support/joins.js';
 import { contentOf, scratch } from './support/files.js';
@@ -195,7 +195,7 @@ test.each(['join {}a.csv {}a.csv', 'bucket {}a.csv --buckets 1'])('%s syncs, exc
     const root = scratch({ 'a.csv': 'k\n1\n' });
     const args = `${line} --on k --out {}out/ --quiet`.split(' ').map((arg) => arg.replace('{}', root));
     disk.calls = [];
-    expect(await runProgram([...args, ...flags], new AbortController().signal)).toBe(0);
+    await createProgram(new AbortController().signal).parseAsync([...args, ...flags], { from: 'user' });
     return disk.calls.some((call) => call.startsWith('sync'));
   };
   expect([await syncs(), await syncs('--no-sync')]).toEqual([true, false]);

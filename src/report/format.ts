@@ -8,7 +8,8 @@ const MAX_VALUE_LENGTH = 200;
 const NEEDS_QUOTES = /^$|^null$|^\s|\s$|[,"]/;
 
 export function formatNumber(value: number, decimals = value < 10 ? 2 : value < 100 ? 1 : 0): string {
-  const [whole = '', ...fraction] = String(Number(value.toFixed(decimals))).split('.');
+  // A result that has been through JSON may hold anything.
+  const [whole = '', ...fraction] = String(Number(Number(value).toFixed(decimals))).split('.');
   return [groupDigits(whole), ...fraction].join('.');
 }
 

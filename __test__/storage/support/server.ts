@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { devNull, tmpdir } from 'node:os';
 import { fileURLToPath } from 'node:url';
+import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { afterAll, beforeAll } from 'vitest';
 import { putFiles } from './files.js';
 
@@ -30,6 +31,12 @@ export function useS3Server() {
       mkdirSync(disk);
       putFiles(disk, files);
       return { url: `s3://${name}/`, disk };
+    },
+    /** The server hashes a file that was not uploaded anew for every request, which is slow for a large one. */
+    async upload(url: string, body: Uint8Array) {
+      const [{ host, pathname }, client] = [new URL(url), new S3Client({ ...server.settings, forcePathStyle: true })];
+      await client.send(new PutObjectCommand({ Bucket: host, Key: pathname.slice(1), Body: body }));
+      client.destroy();
     },
     /** The ids of the unfinished uploads in all buckets. */
     uploads: () => readdirSync(root).flatMap((name) => /^\.upload-(.+)\.json$/.exec(name)?.[1] ?? []),
