@@ -44,7 +44,8 @@ describePeers('every type', () => {
       const of = (type: string) => chunks[`${type}.${variant}`];
       const encodings = new Set(types.flatMap((type) => of(type).encodings));
       expect(['PLAIN', 'RLE', 'RLE_DICTIONARY', 'PLAIN_DICTIONARY']).toEqual(expect.arrayContaining([...encodings]));
-      expect(types.filter((type) => !of(type).hasNullCount)).toEqual([]);
+      // pyarrow may show no statistics for a type that has no order.
+      expect(types.filter((type) => type !== 'interval' && !of(type).hasNullCount)).toEqual([]);
       const unbounded = types.filter((type) => !of(type).hasBounds);
       expect(['float_nan', 'float_null', 'text_long', 'interval']).toEqual(expect.arrayContaining(unbounded));
     }

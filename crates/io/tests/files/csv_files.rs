@@ -187,7 +187,6 @@ fn a_key_takes_the_other_sides_type_or_a_wider_one() {
     let typed = |values: &str, key| read_as(format!("k\n{values}"), CsvOptions::default(), Some(key));
     for (values, key, expected) in [
         ("42", DataType::Utf8View, "Utf8 = 42"),
-        ("0042\n7.0", DataType::Int32, "Int32 = 42|7"),
         ("3000000000", DataType::Int32, "Int64 = 3000000000"),
         ("1.5", DataType::UInt8, "Float64 = 1.5"),
         ("9007199254740993", DataType::Float64, "Int64 = 9007199254740993"),
@@ -196,8 +195,11 @@ fn a_key_takes_the_other_sides_type_or_a_wider_one() {
         ("1.505", DataType::Decimal128(9, 2), "Decimal128(4, 3) = 1.505"),
         ("1/25/2024 1:02 PM -0130", DataType::Timestamp(TimeUnit::Second, None), "Timestamp(s) = 2024-01-25T14:32:00"),
     ] {
-        assert_eq!(typed(values, key).unwrap(), [format!("k: {expected}")]);
+        assert_eq!(typed(values, key).unwrap().last().unwrap().split_once(": ").unwrap().1, expected);
     }
+    // A key that would be spelled differently is compared in a further column.
+    assert_eq!(typed("0042\n7.0", DataType::Int32).unwrap(), ["k: Utf8 = 0042|7.0", "k\0: Int32 = 42|7"]);
+    assert_eq!(typed("42", DataType::Int32).unwrap(), ["k: Int32 = 42"]);
     assert_refused(typed("1\nA7", DataType::Int32), &["a.csv, line 3", "\"A7\"", "\"k\"", "Int32"]);
 }
 

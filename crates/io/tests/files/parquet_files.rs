@@ -87,6 +87,10 @@ fn statistics_match_the_librarys() {
         assert_eq!(own.null_count_opt(), theirs.null_count_opt(), "{name}");
         let bounds = theirs.min_bytes_opt().zip(theirs.max_bytes_opt());
         let bounds = bounds.filter(|_| theirs.nan_count_opt().unwrap_or(0) == 0);
+        // Older readers want a least float of zero to be negative.
+        let least_zero = (-0.0f64).to_le_bytes();
+        let is_zero = |least: &[u8]| theirs.physical_type() == parquet::basic::Type::DOUBLE && least == [0; 8];
+        let bounds = bounds.map(|(least, most)| (if is_zero(least) { &least_zero[..] } else { least }, most));
         assert_eq!(own.min_bytes_opt().zip(own.max_bytes_opt()), bounds, "{name}");
     }
 }
@@ -143,7 +147,7 @@ fn types_and_metadata_survive_every_codec() {
 #[test]
 fn a_type_without_a_parquet_form_is_refused_by_name() {
     let bench = Bench::roomy();
-    let spans = batch([("span", new_null_array(&DataType::Interval(arrow_schema::IntervalUnit::MonthDayNano), 1))]);
+    let spans = batch([("span", new_null_array(&DataType::Decimal128(5, -2), 1))]);
     assert!(!fits_parquet(&spans.schema()) && fits_parquet(&many_types().schema()));
     let error = bench.write_to(bench.output("a", Parquet), &[spans]).unwrap_err();
     assert_eq!(error.code, Code::UnsupportedType);

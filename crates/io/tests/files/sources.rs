@@ -157,5 +157,6 @@ fn folders_add_columns_without_altering_their_names() {
     let inferred = ["year: Int64 = 2024|∅", "month: Utf8 = 01|12", "day: Date32 = 2024-01-31|∅", "rate: Utf8 = 1.50|2"];
     assert_eq!(describe(&[])[1..], inferred);
     let types = [("month".to_owned(), arrow_schema::DataType::Int8)];
-    assert_eq!(describe(&types)[2], "month: Int8 = 1|12");
+    let keyed = describe(&types);
+    assert_eq!([&keyed[2], keyed.last().unwrap()], ["month: Utf8 = 01|12", "month\0: Int8 = 1|12"]);
 }

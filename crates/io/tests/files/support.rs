@@ -11,7 +11,7 @@ use arrow_schema::DataType;
 use bytes::Bytes;
 use saltjoin_core::{
     Budget, Context, Result, Sink, Source,
-    columns::{CHUNK_ROWS, Chunk, to_plain},
+    columns::{CHUNK_ROWS, Chunk, meaning::PANDAS_DTYPE_KEY, relabel, to_plain},
     runtime::Settings,
     source::{Morsel, drain},
 };
@@ -144,7 +144,10 @@ impl Bench {
     }
 
     pub fn assert_holds(&self, source: &dyn Source, batch: &RecordBatch) {
-        assert_eq!(source.schema().fields(), batch.schema().fields());
+        // An output tells pandas how to read its nullable columns.
+        let mut fields: Vec<_> = source.schema().fields().iter().map(|field| (**field).clone()).collect();
+        fields.iter_mut().for_each(|field| field.metadata_mut().retain(|key, _| key != PANDAS_DTYPE_KEY));
+        assert_eq!(&arrow_schema::Fields::from(fields), batch.schema().fields());
         for ((read, column), field) in
             self.columns(source).unwrap().iter().zip(batch.columns()).zip(batch.schema().fields())
         {
@@ -158,7 +161,14 @@ impl Bench {
         let schema = source.schema();
         let each = schema.fields().iter().enumerate().map(|(index, field)| {
             let values = columns.get(index).map_or_else(Vec::new, |column| {
-                let formatter = ArrayFormatter::try_new(column, &options).unwrap();
+                // The formatter knows no zones by name.
+                let column = match column.data_type() {
+                    DataType::Timestamp(unit, Some(_)) => {
+                        relabel(column, &DataType::Timestamp(*unit, Some("+00:00".into()))).unwrap()
+                    }
+                    _ => column.clone(),
+                };
+                let formatter = ArrayFormatter::try_new(&column, &options).unwrap();
                 (0..column.len()).map(|row| formatter.value(row).to_string()).collect()
             });
             format!("{}: {} = {}", field.name(), field.data_type(), values.join("|"))
