@@ -1,38 +1,16 @@
-/** Sources, options and the join, as callers see them. */
+/** Options and the join, as callers see them. */
 import type { Writable } from 'node:stream';
 import type { RecordBatch, Table, TypeMap } from 'apache-arrow';
 import type { Progress } from '../engines/engine.js';
-import type { Compression, CsvOptions, Format, How } from '../native/contract.js';
+import type { Compression, Format, How } from '../native/contract.js';
 import type { Plan, Report, Strategy } from '../plan/types.js';
 import type { S3Option } from '../storage/index.js';
-import type { Sql } from './sql.js';
 
+export type { FileSource, Source, TableSource } from './sources/types.js';
 export type { Progress };
 
 /** Bytes, or text such as `'512MB'` or `'2GiB'`. */
 export type ByteSize = number | string;
-
-export interface FileSource {
-  /** Files, folders, globs or `s3://` URLs. */
-  path: string | readonly string[];
-  /** By default, from the file names. */
-  format?: Format;
-  csv?: CsvOptions;
-  /** The only columns to use. */
-  columns?: readonly string[];
-  /** Only the rows for which this SQL condition is true. It may name any column. */
-  where?: string | Sql;
-}
-
-/** A table in the catalog of the `engine`'s cluster. */
-export interface TableSource {
-  /** As in SQL, such as `lake.loans`. */
-  table: string;
-  /** The only columns to use. */
-  columns?: readonly string[];
-  /** Only the rows for which this SQL condition is true. It may name any column. */
-  where?: string | Sql;
-}
 
 declare const opaque: unique symbol;
 
@@ -40,16 +18,6 @@ declare const opaque: unique symbol;
 export interface JoinEngine {
   readonly [opaque]: true;
 }
-
-export type Source =
-  | Table
-  | RecordBatch
-  | string
-  | readonly string[]
-  | FileSource
-  | TableSource
-  | Iterable<object>
-  | AsyncIterable<object>;
 
 /** What every operation takes. */
 export interface RunOptions {

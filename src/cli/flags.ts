@@ -1,18 +1,9 @@
 /** The library's options as flags. Each table is keyed by an options type, so a new option cannot be forgotten. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { DiagnoseOptions, FileSource, JoinOptions, RunOptions, WriteOptions } from '../api/types.js';
-import type { CsvOptions } from '../native/contract.js';
+import type { DiagnoseOptions, JoinOptions, RunOptions, WriteOptions } from '../api/types.js';
 import { flagNameOf } from '../report/flag-name.js';
 import type { S3Settings } from '../storage/index.js';
-import {
-  parseDelimiter,
-  parseHotKeys,
-  parseInteger,
-  parseList,
-  parseSaltFactor,
-  parseSetting,
-  parseSize,
-} from './values.js';
+import { parseHotKeys, parseInteger, parseList, parseSaltFactor, parseSetting, parseSize } from './values.js';
 
 export interface Flag {
   /** Names the value in the help. Without one, the flag is a switch. */
@@ -31,7 +22,7 @@ export const integer = (help: string): Flag => ({ value: 'n', help, parse: parse
 const size = (help: string): Flag => ({ value: 'size', help, parse: parseSize });
 
 /** Keeping only the last condition would let through rows that the first was meant to stop. */
-function onlyOnce(text: string, earlier: unknown): string {
+export function onlyOnce(text: string, earlier: unknown): string {
   if (earlier !== undefined) throw new InvalidArgumentError('Give it once, and join the conditions with AND.');
   return text;
 }
@@ -94,22 +85,6 @@ export const WRITE_FLAGS: Flags<Omit<WriteOptions, 'format'>> = {
   escapeFormulas: { help: 'neutralise text that a spreadsheet would run' },
   partitionBy: columns('write a column=value folder for each value of these'),
   sync: { help: 'do not sync a local output; a power cut may then damage it', isNegated: true },
-};
-
-export const SOURCE_FLAGS: Flags<Omit<FileSource, 'path' | 'csv'>> = {
-  format: { value: 'format', help: 'parquet, arrow, csv, tsv or ndjson (default: from the name)' },
-  columns: columns('the only columns to use'),
-  where: { value: 'sql', help: `only the rows that pass, such as "year >= 2024 AND state = 'CA'"`, parse: onlyOnce },
-};
-
-export const CSV_FLAGS: Flags<CsvOptions> = {
-  delimiter: { value: 'char', help: "between CSV fields, such as ';' or tab", parse: parseDelimiter },
-  encoding: { value: 'name', help: 'of CSV text, such as utf-16le or windows-1252' },
-  decimal: { value: 'char', help: "the decimal mark in CSV, '.' or ','" },
-  dateOrder: { value: 'order', help: 'dmy or mdy, for CSV dates such as 03/04/2024' },
-  skipRows: integer('lines to skip above the CSV header'),
-  header: { help: 'the first CSV row holds data, not names', isNegated: true },
-  nullValues: { value: 'texts', help: 'CSV fields that stand for null, such as NA,-', parse: parseList },
 };
 
 /** No flag takes credentials: other users and the shell's history can see a command line. */

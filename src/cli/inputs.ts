@@ -4,18 +4,8 @@ import type { FileSource, JoinOptions, RunOptions } from '../api/types.js';
 import { JoinError } from '../errors.js';
 import type { CsvOptions, Side } from '../native/contract.js';
 import type { S3Settings } from '../storage/index.js';
-import {
-  addFlags,
-  CSV_FLAGS,
-  type Flag,
-  pick,
-  RESOURCE_FLAGS,
-  RESULT_FLAGS,
-  S3_FLAGS,
-  SKEW_FLAGS,
-  SOURCE_FLAGS,
-  toOptions,
-} from './flags.js';
+import { addFlags, type Flag, pick, RESOURCE_FLAGS, RESULT_FLAGS, S3_FLAGS, SKEW_FLAGS, toOptions } from './flags.js';
+import { CSV_FLAGS, SOURCE_FLAGS } from './source-flags.js';
 
 /** Plain data, so that it can be sent to another process. */
 export interface JoinRequest {

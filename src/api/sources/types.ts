@@ -1,0 +1,36 @@
+/** Sources, as callers see them. */
+import type { RecordBatch, Table } from 'apache-arrow';
+import type { CsvOptions, Format } from '../../native/contract.js';
+import type { Sql } from '../sql.js';
+
+export interface FileSource {
+  /** Files, folders, globs or `s3://` URLs. */
+  path: string | readonly string[];
+  /** By default, from the file names. */
+  format?: Format;
+  csv?: CsvOptions;
+  /** The only columns to use. */
+  columns?: readonly string[];
+  /** Only the rows for which this SQL condition is true. It may name any column. */
+  where?: string | Sql;
+}
+
+/** A table in the catalog of the `engine`'s cluster. */
+export interface TableSource {
+  /** As in SQL, such as `lake.loans`. */
+  table: string;
+  /** The only columns to use. */
+  columns?: readonly string[];
+  /** Only the rows for which this SQL condition is true. It may name any column. */
+  where?: string | Sql;
+}
+
+export type Source =
+  | Table
+  | RecordBatch
+  | string
+  | readonly string[]
+  | FileSource
+  | TableSource
+  | Iterable<object>
+  | AsyncIterable<object>;
