@@ -33,6 +33,8 @@ export type Code =
   | 'VALUE_OUT_OF_RANGE'
   | 'INTERNAL';
 
+export type ColumnType = 'text' | 'integer' | 'float' | 'decimal' | 'boolean' | 'date' | 'timestamp';
+
 export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
 
 export type Compression = 'snappy' | 'zstd' | 'gzip' | 'lz4' | 'brotli' | 'none';
@@ -56,6 +58,30 @@ export type CsvOptions = {
   skipRows?: number;
   header?: boolean;
   nullValues?: Array<string>;
+  /**
+   * Every field is text, exactly as written.
+   */
+  verbatim?: boolean;
+  /**
+   * The types of some columns, in place of inference.
+   */
+  types?: { [key in string]: ColumnType };
+  /**
+   * The character around a field that holds delimiters, or `false` if none is special.
+   */
+  quote?: string | false;
+  /**
+   * The character before a quote inside quotes, such as a backslash.
+   */
+  escape?: string;
+  /**
+   * Lines that start with this are skipped.
+   */
+  comment?: string;
+  /**
+   * Rows to skip at the end of each file.
+   */
+  skipFooter?: number;
 };
 
 export type DateOrder = 'dmy' | 'mdy';
@@ -114,8 +140,16 @@ export type FileOutput = { target: OutputTarget; format: Format; compression?: C
 
 export type FileSet = {
   files: Array<InputFile>;
-  format: Format;
+  format: InputFormat;
   csv?: CsvOptions;
+  /**
+   * Of a workbook. By default, the first.
+   */
+  sheet?: string;
+  /**
+   * Has large text files sampled, which is enough to plan a join and not to run it.
+   */
+  isPreview?: boolean;
   /**
    * The types that `column=value` folders were written from, as arrow-rs prints them.
    */
@@ -153,6 +187,11 @@ export type InputFile = {
   partition: Array<[string, string | null]>;
   bucket?: number;
 };
+
+/**
+ * What a source's files are.
+ */
+export type InputFormat = 'parquet' | 'arrow' | 'csv' | 'tsv' | 'ndjson' | 'xlsx' | 'text';
 
 export type JobSettings = {
   threads: number;
@@ -241,13 +280,23 @@ export type NativeStrategy =
 /**
  * A new source or join.
  */
-export type Opened = {
-  number: number;
-  fields: Array<FieldJson>;
+export type Opened = { number: number; fields: Array<FieldJson> };
+
+/**
+ * What opening files has shown.
+ */
+export type OpenedFiles = {
   /**
    * The columns whose types were inferred from text.
    */
-  inferred?: Array<number>;
+  inferred: Array<number>;
+  warnings: Array<ReadWarning>;
+  /**
+   * Whether only some of the text was read, so that the source's size is an estimate.
+   */
+  isPreview: boolean;
+  number: number;
+  fields: Array<FieldJson>;
 };
 
 export type OpenedResult = { number: number; isComplete: boolean };
@@ -381,6 +430,16 @@ export type Progress = {
 };
 
 export type Qualifier = 'left' | 'right';
+
+/**
+ * What was guessed or lost in reading text. One about a column matters only if the column is used.
+ */
+export type ReadWarning =
+  | { kind: 'source'; text: string }
+  | { kind: 'guess'; column: string; text: string }
+  | { kind: 'ambiguous'; column: string; text: string }
+  | { kind: 'droppedSpaces'; column: string }
+  | { kind: 'droppedOffsets'; column: string };
 
 /**
  * What a worker needs of JavaScript.

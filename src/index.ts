@@ -23,7 +23,7 @@ export type { Diagnosis, RecommendedOptions, TopKey } from './diagnose/diagnosis
 export type { Severity } from './diagnose/severity.js';
 export type { KeyBand, RowsPerKey } from './diagnose/statistics.js';
 export { type ErrorCode, JoinError } from './errors.js';
-export type { Compression, CsvOptions, Format, How, Loads, Phase, Side } from './native/contract.js';
+export type { ColumnType, Compression, CsvOptions, Format, How, Loads, Phase, Side } from './native/contract.js';
 export type {
   Alternative,
   HotKey,
@@ -39,4 +39,5 @@ export type {
   Strategy,
 } from './plan/types.js';
 export { toHtml } from './report/to-html.js';
+export type { SourceFormat } from './storage/formats.js';
 export type { S3Option, S3Settings } from './storage/index.js';

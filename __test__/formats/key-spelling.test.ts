@@ -1,19 +1,11 @@
 /** A key in text is compared in the other side's type, and comes out as it was written. */
-import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { join } from '../../src/index.js';
 import { copyOf, ROUTES, scratch, sorted } from '../support/joins.js';
-
-function file(name: string, text: string) {
-  const path = `${scratch()}/${name}`;
-  writeFileSync(path, text);
-  return path;
-}
+import { save, written } from '../support/text.js';
 
 async function linesOf(job) {
-  const out = `${scratch()}/out.csv`;
-  await job.writeTo(out);
-  return readFileSync(out, 'utf8').trimEnd().split('\n').slice(1).sort();
+  return (await written(job)).text.trimEnd().split('\n').slice(1).sort();
 }
 
 const ZIPS = [{ zip: 1001n }, { zip: 77n }];
@@ -30,8 +22,8 @@ test.for(Object.keys(ROUTES))('a zip code keeps its zeros in every join, under %
   const folders = scratch();
   for (const zip of ['01001', '00501']) await copyOf([{ n: 1 }], 'n').writeTo(`${folders}/zip=${zip}/part.parquet`);
   const sources = [
-    file('zips.csv', 'zip\n01001\n00501\n'),
-    file('zips.ndjson', '{"zip":"01001"}\n{"zip":"00501"}\n'),
+    save('zips.csv', 'zip\n01001\n00501\n'),
+    save('zips.ndjson', '{"zip":"01001"}\n{"zip":"00501"}\n'),
     folders,
   ];
   for (const source of sources) {
@@ -58,11 +50,11 @@ test.for([
   ['2024-03-04', new Date('2024-03-04')],
   ['2024-03-04T10:00:00', new Date('2024-03-04T10:00:00Z')],
 ])('%s matches %s and is written back the same', async ([text, k]) => {
-  expect(await linesOf(join(file('keys.csv', `k\n${text}\n`), [{ k }], { on: 'k' }))).toEqual([text]);
+  expect(await linesOf(join(save('keys.csv', `k\n${text}\n`), [{ k }], { on: 'k' }))).toEqual([text]);
 });
 
 test("a key whose spelling is safe takes the other side's type", async () => {
-  const job = join(file('keys.csv', 'k\n7\n'), [{ k: 7 }], { on: 'k' });
+  const job = join(save('keys.csv', 'k\n7\n'), [{ k: 7 }], { on: 'k' });
   expect(await job.toRows()).toEqual([{ k: 7 }]);
   expect([...(await job.toTable()).schema.fields[0].metadata]).toEqual([]);
 });

@@ -4,12 +4,7 @@ import { Int32, Table, vectorFromArray } from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
 import { diagnoseSkew, join } from '../../src/index.js';
 import { copyOf, expectFailure, ROUTES, range, scratch, sorted, tinyBudget } from '../support/joins.js';
-
-function save(name: string, content: string | Uint8Array) {
-  const path = `${scratch()}/${name}`;
-  writeFileSync(path, content);
-  return path;
-}
+import { save } from '../support/text.js';
 
 describe.for(Object.entries(ROUTES))('under %s', ([, route]) => {
   test('codes in CSV keep their zeros', async () => {
@@ -63,12 +58,15 @@ test('padded fractions keep their spelling, and still match a typed side', async
   expect(await join(path, [{ k: 1.1 }], { on: 'k', select: ['k'] }).toRows()).toEqual([{ k: '1.10' }]);
 });
 
-test('an ambiguous column fails only a job that needs it', async () => {
+test('an ambiguous column fails only a job that compares it', async () => {
   const [path, other] = [save('days.csv', 'k,day\n1,03/04/2024\n'), [{ k: 1n }]];
   expect(await join(path, other, { on: 'k', select: ['k'] }).toRows()).toEqual(other);
   expect(await join({ path, columns: ['k'] }, other, { on: 'k' }).toRows()).toEqual(other);
   await expect(diagnoseSkew(path, { on: 'k' })).resolves.toMatchObject({ rows: 1 });
   await expectFailure(() => diagnoseSkew(path, { on: 'day' }), 'INVALID_FILE', 'csv.dateOrder');
+  const filtered = (where: string) => copyOf({ path, where }, 'k').toRows();
+  await expectFailure(() => filtered("day > '2024-01-01'"), 'INVALID_FILE', 'csv.dateOrder');
+  await expectFailure(() => filtered("day > DATE '2024-01-01'"), 'INVALID_OPTION', 'csv.dateOrder');
   for (const right of [path, [{ day: new Date(0) }], []]) {
     await expectFailure(() => join(path, right, { on: 'day', how: 'left' }).toRows(), 'INVALID_FILE', 'csv.dateOrder');
   }
@@ -94,7 +92,7 @@ test.for(['ndjson', 'ndjson.gz'])('an empty %s result is a source without rows',
 
 test('an option settles what a file leaves open', async () => {
   const path = save('days.csv', 'k,day\n1,03/04/2024\n');
-  await expectFailure(() => copyOf(path, 'k').toRows(), 'INVALID_FILE', 'days.csv, line 2', 'csv.dateOrder');
+  await expectFailure(() => copyOf(path, 'day').toRows(), 'INVALID_FILE', 'days.csv, line 2', 'csv.dateOrder');
   const out = `${scratch()}/out.csv`;
   await copyOf({ path, csv: { dateOrder: 'dmy' } }, 'k').writeTo(out);
   expect(readFileSync(out, 'utf8')).toBe('k,day\n1,2024-04-03\n');

@@ -75,7 +75,8 @@ class LazyJoin implements Join {
 
   explain(): Promise<Plan> {
     return Run.perform(this.#settings.run, async (run) => {
-      const { plan } = await planToExplain(await this.#open(run, 'plan'), this.#settings);
+      const isPreview = this.#settings.tuning.skewThreshold === undefined;
+      const { plan } = await planToExplain(await this.#open(run, 'plan', isPreview), this.#settings);
       await run.checkSources();
       return plan;
     });
@@ -158,12 +159,12 @@ class LazyJoin implements Join {
     return { ...input, schema, isComplete: input.isComplete && !open.isPartial, listings: open.listings };
   }
 
-  async #open(run: Run, purpose: Purpose): Promise<OpenJoin> {
+  async #open(run: Run, purpose: Purpose, isPreview = false): Promise<OpenJoin> {
     guard(run, this.#left, this.#right);
     const left = await this.#left.open(run, purpose);
     const right = this.#right === this.#left ? left : await this.#right.open(run, purpose);
     const { shape, skewOn, resume, tuning } = this.#settings;
-    return run.openSession().openJoin({ left, right, shape, skewOn, resume, strategy: tuning.strategy });
+    return run.openSession().openJoin({ left, right, shape, skewOn, resume, isPreview, strategy: tuning.strategy });
   }
 
   async #collect(run: Run, form: Form) {

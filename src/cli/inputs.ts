@@ -2,10 +2,10 @@
 import type { Command } from 'commander';
 import type { FileSource, JoinOptions, RunOptions } from '../api/types.js';
 import { JoinError } from '../errors.js';
-import type { CsvOptions, Side } from '../native/contract.js';
+import { type CsvOptions, SIDES, type Side } from '../native/contract.js';
 import type { S3Settings } from '../storage/index.js';
 import { addFlags, type Flag, pick, RESOURCE_FLAGS, RESULT_FLAGS, S3_FLAGS, SKEW_FLAGS, toOptions } from './flags.js';
-import { CSV_FLAGS, SOURCE_FLAGS } from './source-flags.js';
+import { CSV_FLAGS, CSV_SWITCHES, SOURCE_FLAGS } from './source-flags.js';
 
 /** Plain data, so that it can be sent to another process. */
 export interface JoinRequest {
@@ -14,12 +14,12 @@ export interface JoinRequest {
   options: JoinOptions;
 }
 
-const SOURCE_HELP = "a file, folder, 'quoted glob' or s3:// URL";
-const READ_FLAGS = { ...SOURCE_FLAGS, ...CSV_FLAGS };
+const SOURCE_HELP = "a file, folder, 'quoted glob', s3:// URL, or - for standard input";
+const READ_FLAGS = [{ ...SOURCE_FLAGS, ...CSV_FLAGS }, CSV_SWITCHES];
 
 export function addSourceInput(command: Command): void {
   command.argument('<source...>', 'files, folders, globs or s3:// URLs, read as one source');
-  addFlags(command, 'Reading', READ_FLAGS);
+  for (const flags of READ_FLAGS) addFlags(command, 'Reading', flags);
   addRunFlags(command);
 }
 
@@ -28,8 +28,8 @@ export function addJoinInputs(command: Command, skewFlags: Record<string, Flag> 
   addFlags(command, 'Keys and result', RESULT_FLAGS);
   addFlags(command, 'Skew', skewFlags);
   const reading = 'Reading (both sides; for one, write --left-format, --no-right-header and so on)';
-  addFlags(command, reading, READ_FLAGS);
-  for (const option of [...toOptions(READ_FLAGS, 'left'), ...toOptions(READ_FLAGS, 'right')]) {
+  for (const flags of READ_FLAGS) addFlags(command, reading, flags);
+  for (const option of SIDES.flatMap((side) => READ_FLAGS.flatMap((flags) => toOptions(flags, side)))) {
     command.addOption(option.helpGroup(`${reading}:`).hideHelp());
   }
   addRunFlags(command);

@@ -28,7 +28,8 @@ function asFlag(code: string, command: Command): string | undefined {
   if (name === undefined) return undefined;
   const flag = flagNameOf(name === 'destination' ? 'out' : name).replace('--', group === 's3' ? '--s3-' : '--');
   const negated = flag.replace('--', '--no-');
-  const option = command.options.find(({ long }) => long === flag || long === negated);
+  const named = (name: string) => command.options.find(({ long }) => long === name);
+  const option = value === 'false' ? (named(negated) ?? named(flag)) : (named(flag) ?? named(negated));
   if (!option?.long) return undefined;
   if (value === undefined || !option.required) return option.long;
   return `${flag} ${value.replace(/^'([\w.:-]+)'$/, '$1')}`;

@@ -6,13 +6,15 @@ import type { Expr } from '../native/expression.js';
 import type { Census, Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
 import type { Shape } from '../plan/layout.js';
 import type { Key, Plan, Strategy } from '../plan/types.js';
+import type { SourceFormat } from '../storage/formats.js';
 import type { Listing } from '../storage/index.js';
 
 export interface FileInput {
   kind: 'files';
   paths: readonly string[];
-  format?: Format;
+  format?: SourceFormat;
   csv?: CsvOptions;
+  sheet?: string;
   columns?: readonly string[];
   where?: Expr;
 }
@@ -88,6 +90,8 @@ export interface JoinTask {
   right: Input;
   shape: Shape;
   skewOn?: readonly string[];
+  /** Whether it will only be planned, from estimates, so that large text files need not be read whole. */
+  isPreview?: boolean;
   resume: boolean;
   strategy: Strategy | 'auto';
 }

@@ -18,6 +18,7 @@ import type {
 } from '../addon-types.js';
 
 export type {
+  ColumnType,
   Compression,
   CsvOptions,
   DiagnoseSpec,
@@ -26,6 +27,7 @@ export type {
   Format,
   How,
   InputFile,
+  InputFormat,
   JoinSpec,
   KeyCount,
   Loads,
@@ -95,6 +97,9 @@ export interface NativeSource {
   readonly fields: readonly FieldJson[];
   /** The columns whose types were inferred from text. */
   readonly inferred?: readonly number[];
+  readonly warnings?: readonly Addon.ReadWarning[];
+  /** Whether only some of its text was read, so that it can be planned and not run. */
+  readonly isPreview?: boolean;
 }
 
 /** A key column. Text is parsed to the type of the column `like`, and otherwise inferred with the care that a code needs. */

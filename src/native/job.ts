@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Field, RecordBatch, Schema } from 'apache-arrow';
-import type { Connection, Opened, OpenedResult, Operation, Run, WriteOutcome } from '../addon-types.js';
+import type { Connection, Opened, OpenedFiles, OpenedResult, Operation, Run, WriteOutcome } from '../addon-types.js';
 import type { Descriptor } from '../arrow/describe.js';
 import { batchReader, type Exported } from '../arrow/exported.js';
 import { checkColumnNames, type FieldJson, layoutOf } from '../arrow/fields.js';
@@ -46,7 +46,7 @@ export class Job implements Contract.NativeJob {
   }
 
   async openFiles(files: Contract.FileSet, keys: Contract.FileKey[] = [], filter?: Expr): Promise<Handle> {
-    const opened = await this.#perform<Opened>({
+    const opened = await this.#perform<OpenedFiles>({
       openFiles: {
         files,
         keys: keys.map(({ name, like, isGuess = false }) => ({

@@ -1,4 +1,9 @@
-import type { Format } from '../native/contract.js';
+import type { Format, InputFormat } from '../native/contract.js';
+
+export const SOURCE_FORMATS = ['parquet', 'arrow', 'csv', 'tsv', 'ndjson', 'json', 'xlsx'] as const;
+
+/** What can be read. `json` and `ndjson` both take an object a line, or one array of them. */
+export type SourceFormat = (typeof SOURCE_FORMATS)[number];
 
 const FORMATS = new Map<string, Format>([
   ['parquet', 'parquet'],
@@ -16,7 +21,15 @@ const FORMATS = new Map<string, Format>([
   ['json', 'ndjson'],
 ]);
 
-export function isText(format: Format): boolean {
+const READ_ONLY_FORMATS = new Map<string, InputFormat>([
+  ['xlsx', 'xlsx'],
+  ['xlsm', 'xlsx'],
+  ['txt', 'text'],
+  ['tab', 'tsv'],
+  ['psv', 'csv'],
+]);
+
+export function isText(format: InputFormat): boolean {
   return format !== 'parquet' && format !== 'arrow';
 }
 
@@ -28,14 +41,21 @@ export function formatOfName(path: string): Format | undefined {
   return FORMATS.get(/\.(\w+?)(?:\.gz)?$/.exec(path.toLowerCase())?.[1] ?? '');
 }
 
+export function formatOfSourceName(path: string): InputFormat | undefined {
+  const extension = /\.(\w+?)(?:\.(?:gz|zstd?))?$/.exec(path.toLowerCase())?.[1] ?? '';
+  return FORMATS.get(extension) ?? READ_ONLY_FORMATS.get(extension);
+}
+
 /** Spark's rule: such files and folders are bookkeeping, not data. */
 export function isHidden(name: string): boolean {
   return name.startsWith('.') || (name.startsWith('_') && !name.includes('='));
 }
 
-/** Files that people keep beside data, and that hold no rows. */
+/** Files that people and Excel keep beside data, and that hold no rows. */
 export function isNote(name: string): boolean {
-  return /\.(md|txt|html?|pdf|log|ya?ml|crc|md5|sha256)$|^(readme|licen[cs]e|thumbs\.db|desktop\.ini)$/i.test(name);
+  return /\.(md|txt|html?|pdf|log|ya?ml|crc|md5|sha256)$|^(readme|licen[cs]e|thumbs\.db|desktop\.ini|~\$.*)$/i.test(
+    name,
+  );
 }
 
 /** Notes by their extension, which is also a common one for delimited text and for lines of JSON. */

@@ -1,7 +1,9 @@
+import { tmpdir } from 'node:os';
 import { Connection } from './s3/connection.js';
 import { SmallObjects } from './s3/small-objects.js';
 import { Uploads } from './s3/uploads.js';
 import { S3Volume } from './s3/volume.js';
+import { Pipes } from './sources/pipes.js';
 import type { StorageOptions } from './types.js';
 import { LocalVolume } from './volumes/local.js';
 import type { Syncer } from './volumes/local-sync.js';
@@ -14,15 +16,17 @@ const SMALL_OBJECTS_SHARE = 1 / 4;
 /** What the sources, destinations and batches of one run share. */
 export class Site {
   readonly uploads: Uploads;
+  readonly pipes: Pipes;
   private readonly connection: Connection;
   private readonly small: SmallObjects;
   private readonly pinned = new Map<string, Entry>();
 
   constructor(
-    { s3, memoryBytes }: StorageOptions,
+    { s3, memoryBytes, spillFolder = tmpdir() }: StorageOptions,
     readonly signal: AbortSignal,
   ) {
     this.connection = new Connection(s3);
+    this.pipes = new Pipes(spillFolder, signal);
     const smallBytes = memoryBytes * SMALL_OBJECTS_SHARE;
     this.small = new SmallObjects(smallBytes, (file) => this.volumeOf(file.path).read(file, 0, file.size));
     this.uploads = new Uploads(this.connection, memoryBytes - smallBytes, signal);
@@ -45,7 +49,13 @@ export class Site {
     this.small.add(file);
   }
 
+  read(file: Entry, start: number, end: number): Promise<Uint8Array> {
+    const { path } = file;
+    return this.pipes.has(path) ? this.pipes.read(path, start, end) : this.volumeOf(path).read(file, start, end);
+  }
+
   async readPinned(path: string, start: number, end: number): Promise<Uint8Array> {
+    if (this.pipes.has(path)) return this.pipes.read(path, start, end);
     const file = this.pinned.get(path);
     if (!file) throw changedError(path);
     const whole = this.small.contentOf(path);
@@ -53,7 +63,8 @@ export class Site {
     return this.volumeOf(path).read(file, Math.min(start, file.size), Math.min(end, file.size));
   }
 
-  close(): void {
+  close(): Promise<void> {
     this.connection.close();
+    return this.pipes.close();
   }
 }

@@ -110,7 +110,7 @@ export class Storage {
     await this.abandon();
     this.signal?.removeEventListener('abort', this.onAbort);
     this.withdrawCleanup?.();
-    this.site.close();
+    await this.site.close();
   }
 
   private stageStream(stream: Writable, { format = 'csv', isGzipped = false }: StageOptions): StagedOutput {

@@ -1,5 +1,6 @@
 import type { FieldJson } from '../arrow/fields.js';
 import type { BatchStore, CsvOptions, FileSet, Format, OutputTarget, Written } from '../native/contract.js';
+import type { SourceFormat } from './formats.js';
 
 /** The usual settings of the AWS SDK's `S3Client`, and from `anonymous` on, saltjoin's own. */
 export interface S3Settings {
@@ -29,11 +30,14 @@ export interface StorageOptions {
   signal?: AbortSignal;
   /** The most that uploads and small objects hold in memory. Parts that do not fit wait on the local disk. */
   memoryBytes: number;
+  /** Where pipes are copied to. By default, the system's temp folder. */
+  spillFolder?: string;
 }
 
 export interface ListOptions {
-  format?: Format;
+  format?: SourceFormat;
   csv?: CsvOptions;
+  sheet?: string;
 }
 
 /** Where a source looks for files: a file, a folder (ending in `/`), or a glob below a folder. */

@@ -1,4 +1,4 @@
-/** Installs the Python libraries that the tests write and read Parquet with. */
+/** Installs the Python libraries that the tests write and read files with. */
 import { fileURLToPath } from 'node:url';
 import type { TestProject } from 'vitest/node';
 import { installPython, missingPython } from '../../../scripts/install.mjs';
@@ -9,9 +9,11 @@ const PACKAGES = {
     'datafusion==55.0.0',
     'duckdb==2.0.1',
     'fastparquet==2026.11.0',
+    'openpyxl==3.1.5',
     'pandas==3.1.2',
     'polars==2.2.0',
     'pyarrow==26.0.1',
+    'xlsxwriter==3.3.6',
   ],
   /** From the middle of 2025. */
   old: ['datafusion==47.0.0', 'polars==1.31.0', 'pyarrow==26.0.1'],

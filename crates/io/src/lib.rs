@@ -1,4 +1,4 @@
-//! Files as a source and a sink: Parquet, Arrow IPC, CSV, TSV and NDJSON, local or [`Remote`].
+//! Files as a source and a sink: Parquet, Arrow IPC, CSV, TSV, JSON and workbooks, local or [`Remote`].
 //!
 //! The caller lists the files and names the paths; this crate only reads and writes them.
 //!
@@ -10,6 +10,7 @@
 //! - `notes`: what pandas, Spark and GeoParquet say of columns in a file's metadata;
 //! - `values`: infers, parses and prints values as text.
 
+mod byte_masks;
 mod formats;
 mod limits;
 mod notes;
@@ -22,9 +23,10 @@ mod write;
 
 pub use formats::parquet::fits_parquet;
 pub use options::{
-    Compression, CsvOptions, DateOrder, FileOutput, FileSet, Format, InputFile, OutputTarget, Written, WrittenFile,
+    ColumnType, Compression, CsvOptions, DateOrder, FileOutput, FileSet, Format, InputFile, InputFormat, OutputTarget,
+    Quote, ReadWarning, Written, WrittenFile,
 };
-pub use read::{Opened, open};
+pub use read::{FileSource, Opened, open};
 pub use remote::Remote;
 pub use values::KeyHint;
-pub use write::{FileSink, FolderWriter};
+pub use write::{CopiedCells, FileSink, FolderWriter};

@@ -33,6 +33,52 @@ pub enum DateOrder {
     Mdy,
 }
 
+/// What a source's files are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase")]
+pub enum InputFormat {
+    Parquet,
+    Arrow,
+    Csv,
+    Tsv,
+    /// Also an array of objects.
+    Ndjson,
+    Xlsx,
+    /// CSV or JSON, as the first file's start shows.
+    Text,
+}
+
+impl From<Format> for InputFormat {
+    fn from(format: Format) -> Self {
+        match format {
+            Format::Parquet => Self::Parquet,
+            Format::Arrow => Self::Arrow,
+            Format::Csv => Self::Csv,
+            Format::Tsv => Self::Tsv,
+            Format::Ndjson => Self::Ndjson,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
+#[serde(rename_all = "camelCase")]
+pub enum ColumnType {
+    Text,
+    Integer,
+    Float,
+    Decimal,
+    Boolean,
+    Date,
+    Timestamp,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(untagged)]
+pub enum Quote {
+    Character(String),
+    Off(bool),
+}
+
 /// Whatever is left out is detected.
 #[derive(Clone, Debug, Default, Deserialize, Serialize, TS)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -47,6 +93,28 @@ pub struct CsvOptions {
     pub skip_rows: Option<usize>,
     pub header: Option<bool>,
     pub null_values: Option<Vec<String>>,
+    /// Every field is text, exactly as written.
+    pub verbatim: Option<bool>,
+    /// The types of some columns, in place of inference.
+    pub types: Option<BTreeMap<String, ColumnType>>,
+    /// The character around a field that holds delimiters, or `false` if none is special.
+    #[ts(type = "string | false", optional)]
+    pub quote: Option<Quote>,
+    /// The character before a quote inside quotes, such as a backslash.
+    pub escape: Option<String>,
+    /// Lines that start with this are skipped.
+    pub comment: Option<String>,
+    /// Rows to skip at the end of each file.
+    pub skip_footer: Option<usize>,
+}
+
+impl CsvOptions {
+    /// The type that was given for the column `name`, which is one of `names`. Names match as keys do.
+    pub(crate) fn type_of(&self, name: &str, names: &[&str]) -> Option<ColumnType> {
+        let types = self.types.as_ref()?;
+        let is_loose = |given: &str| !names.contains(&given) && given.to_lowercase() == name.to_lowercase();
+        types.get(name).or_else(|| types.iter().find(|(given, _)| is_loose(given)).map(|(_, kind)| kind)).copied()
+    }
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize, TS)]
@@ -68,12 +136,49 @@ pub struct InputFile {
 #[ts(optional_fields)]
 pub struct FileSet {
     pub files: Vec<InputFile>,
-    pub format: Format,
+    pub format: InputFormat,
     pub csv: Option<CsvOptions>,
+    /// Of a workbook. By default, the first.
+    pub sheet: Option<String>,
+    /// Has large text files sampled, which is enough to plan a join and not to run it.
+    #[serde(default)]
+    #[ts(as = "Option<bool>", optional)]
+    pub is_preview: bool,
     /// The types that `column=value` folders were written from, as arrow-rs prints them.
     #[serde(default)]
     #[ts(type = "Record<string, string>", optional)]
     pub partition_types: BTreeMap<String, String>,
+}
+
+impl FileSet {
+    pub fn new(files: Vec<InputFile>, format: impl Into<InputFormat>) -> Self {
+        let (format, partition_types) = (format.into(), BTreeMap::new());
+        Self { files, format, csv: None, sheet: None, is_preview: false, partition_types }
+    }
+}
+
+/// What was guessed or lost in reading text. One about a column matters only if the column is used.
+#[derive(Clone, Debug, PartialEq, Serialize, TS)]
+#[serde(tag = "kind", rename_all = "camelCase")]
+pub enum ReadWarning {
+    Source {
+        text: String,
+    },
+    Guess {
+        column: String,
+        text: String,
+    },
+    /// Its values can be read in two ways, and so stay text.
+    Ambiguous {
+        column: String,
+        text: String,
+    },
+    DroppedSpaces {
+        column: String,
+    },
+    DroppedOffsets {
+        column: String,
+    },
 }
 
 /// One file at `path`, or with `is_split` any number named `{path}{five digits}{suffix}`.

@@ -14,7 +14,7 @@ use saltjoin_core::{
     runtime::{Phase, Progress},
 };
 use saltjoin_expr::Expr;
-use saltjoin_io::{Compression, FileOutput, FileSet, OutputTarget, Written, WrittenFile};
+use saltjoin_io::{Compression, FileOutput, FileSet, OutputTarget, ReadWarning, Written, WrittenFile};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use ts_rs::{Config, TS, TypeVisitor};
@@ -130,13 +130,22 @@ pub struct Run {
 
 /// A new source or join.
 #[derive(Serialize, TS)]
-#[ts(optional_fields)]
 pub struct Opened {
     pub number: usize,
     pub fields: Vec<FieldJson>,
+}
+
+/// What opening files has shown.
+#[derive(Serialize, TS)]
+#[serde(rename_all = "camelCase")]
+pub struct OpenedFiles {
+    #[serde(flatten)]
+    pub opened: Opened,
     /// The columns whose types were inferred from text.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub inferred: Option<Vec<usize>>,
+    pub inferred: Vec<usize>,
+    pub warnings: Vec<ReadWarning>,
+    /// Whether only some of the text was read, so that the source's size is an estimate.
+    pub is_preview: bool,
 }
 
 /// How a job knows another's result: by its exchange, and by a source with its columns and no rows.
@@ -226,6 +235,8 @@ pub fn declare_types() -> String {
     let config = Config::new().with_large_int("number");
     let mut all = Declarations { config, seen: HashSet::new(), by_name: BTreeMap::new() };
     <(JobSettings, JoinSpec, Operation, Message, Status)>::visit_generics(&mut all);
-    <(Opened, Connection, OpenedResult, WriteOutcome, Profile, Audit, KeyCensus)>::visit_generics(&mut all);
+    <(Opened, OpenedFiles, Connection, OpenedResult, WriteOutcome, Profile, Audit, KeyCensus)>::visit_generics(
+        &mut all,
+    );
     all.by_name.into_values().collect::<Vec<_>>().join("\n")
 }

@@ -87,14 +87,7 @@ impl Store {
         }
         // An earlier release may have chosen the other format.
         let format = if files[0].path.ends_with(ARROW_SUFFIX) { Format::Arrow } else { Format::Parquet };
-        Ok(saltjoin_io::open(
-            context,
-            FileSet { files, format, csv: None, partition_types: Default::default() },
-            &[],
-            None,
-            self.channel.clone(),
-        )?
-        .source)
+        Ok(Arc::new(saltjoin_io::open(context, FileSet::new(files, format), &[], None, self.channel.clone())?.source))
     }
 }
 

@@ -1,6 +1,9 @@
 //! What a job can be asked to do. Sources and joins are known to JavaScript by number.
 
-use std::sync::{Arc, Mutex};
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex},
+};
 
 use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Schema, SchemaRef};
@@ -16,14 +19,15 @@ use saltjoin_core::{
     source::{Exchange, MemorySource, Projected},
 };
 use saltjoin_io::{
-    Compression, FileOutput, FileSink, FolderWriter, Format, KeyHint, OutputTarget, Written, WrittenFile,
+    Compression, CopiedCells, FileOutput, FileSink, FileSource, FolderWriter, Format, KeyHint, OutputTarget, Written,
+    WrittenFile,
 };
 use serde_json::{Value, json};
 
 use crate::{
     arrow::{Described, FieldJson, Importer, schema_from_json, schema_to_json},
     channel::Channel,
-    contract::{Connection, DetectionJson, FileKey, Opened, OpenedResult, Operation, Run, WriteOutcome},
+    contract::{Connection, DetectionJson, FileKey, Opened, OpenedFiles, OpenedResult, Operation, Run, WriteOutcome},
     host::{Store, result_tail, tail},
     sinks::{Collected, Streamed},
 };
@@ -37,11 +41,20 @@ pub struct Workspace {
     pub context: Arc<Context>,
     pub channel: Arc<Channel>,
     sources: Numbered<dyn Source>,
-    joins: Numbered<Join>,
+    /// The sources that are files, by their numbers.
+    files: Mutex<HashMap<usize, Arc<FileSource>>>,
+    joins: Numbered<Bound>,
     /// The results of other jobs, with their schemas.
     inputs: Numbered<(Arc<Exchange>, SchemaRef)>,
     /// Where this job's result goes, if to another job.
     output: Arc<Exchange>,
+}
+
+/// A join, and what it was made from.
+struct Bound {
+    join: Join,
+    sources: [usize; 2],
+    spec: JoinSpec,
 }
 
 struct Numbered<T: ?Sized>(Mutex<Vec<Arc<T>>>);
@@ -62,12 +75,12 @@ impl Workspace {
     pub fn new(context: Arc<Context>, channel: Arc<Channel>) -> Self {
         let (sources, joins, inputs) =
             (Numbered(Mutex::default()), Numbered(Mutex::default()), Numbered(Mutex::default()));
-        Self { context, channel, sources, joins, inputs, output: Arc::default() }
+        Self { context, channel, sources, files: Mutex::default(), joins, inputs, output: Arc::default() }
     }
 
     /// Lets `consumer` read the result of the join `join`.
     pub fn connect(&self, join: usize, consumer: &Self) -> Result<Value> {
-        let schema = self.joins.get(join)?.schema();
+        let schema = self.joins.get(join)?.join.schema();
         let source = consumer.sources.add(Arc::new(MemorySource::new(schema.clone(), [], None)));
         Ok(json!(Connection { exchange: consumer.inputs.add(Arc::new((self.output.clone(), schema))), number: source }))
     }
@@ -75,7 +88,8 @@ impl Workspace {
     pub fn bind(&self, left: usize, right: usize, spec: &JoinSpec) -> Result<Value> {
         let join = Join::new(self.sources.get(left)?, self.sources.get(right)?, spec)?;
         let schema = Schema::new(join.schema().fields().iter().map(without_internal_keys).collect::<Vec<_>>());
-        Ok(json!(Opened { fields: schema_to_json(&schema), inferred: None, number: self.joins.add(Arc::new(join)) }))
+        let number = self.joins.add(Arc::new(Bound { join, sources: [left, right], spec: spec.clone() }));
+        Ok(json!(Opened { fields: schema_to_json(&schema), number }))
     }
 
     /// `batches` are those of `OpenBatches`, or the known keys of `Profile`.
@@ -103,10 +117,13 @@ impl Workspace {
                     Ok(KeyHint { name, other_type, is_guess })
                 });
                 let keys = keys.collect::<Result<Vec<_>>>()?;
-                let saltjoin_io::Opened { source, inferred } =
+                let saltjoin_io::Opened { source, inferred, warnings } =
                     saltjoin_io::open(context, files, &keys, filter.as_ref(), channel.clone())?;
-                let fields = schema_to_json(&source.schema());
-                json!(Opened { fields, inferred: Some(inferred), number: self.sources.add(source) })
+                let source = Arc::new(source);
+                let opened =
+                    Opened { fields: schema_to_json(&source.schema()), number: self.sources.add(source.clone()) };
+                lock(&self.files).insert(opened.number, source.clone());
+                json!(OpenedFiles { opened, inferred, warnings, is_preview: source.is_preview() })
             }
             Operation::OpenResult { exchange, verdict, expected_rows } => {
                 let (exchange, schema) = (*self.inputs.get(exchange)?).clone();
@@ -155,11 +172,11 @@ impl Workspace {
                         })
                     }
                 };
-                let profile = profile(context, &*self.joins.get(join)?, &detection, seed)?;
+                let profile = profile(context, &self.joins.get(join)?.join, &detection, seed)?;
                 self.with_keys(json!(profile), [("frequent", profile.frequent)])
             }
             Operation::Audit { join } => {
-                let audit = audit(context, &*self.joins.get(join)?)?;
+                let audit = audit(context, &self.joins.get(join)?.join)?;
                 let figures = json!(audit);
                 let (largest, left, right) = (audit.largest, audit.left_repeat, audit.right_repeat);
                 self.with_keys(figures, [("largest", largest), ("leftRepeat", left), ("rightRepeat", right)])
@@ -171,16 +188,12 @@ impl Workspace {
             Operation::Stream { run } => json!(self.run(&run, &Streamed(channel))?),
             Operation::Collect { run, most_bytes } => json!(self.run(&run, &Collected::new(channel, most_bytes))?),
             Operation::Write { run, output, partition_by: Some(by) } => {
-                let join = self.joins.get(run.join)?;
+                let join = &self.joins.get(run.join)?.join;
                 let writer = FolderWriter::new(context, join.schema(), by, output, channel.clone(), join.keeps_order)?;
                 let (outcome, written) = writer.write(|sink| self.run(&run, sink))?;
                 json!(WriteOutcome { outcome, written, partition_types: Some(writer.partition_types()) })
             }
-            Operation::Write { run, output, partition_by: None } => {
-                let sink = FileSink::create(context, self.joins.get(run.join)?.schema(), output, channel.clone())?;
-                let outcome = self.run(&run, &sink)?;
-                json!(WriteOutcome { outcome, written: sink.written(), partition_types: None })
-            }
+            Operation::Write { run, output, partition_by: None } => json!(self.write(&run, output)?),
             Operation::WriteBuckets { source, on, targets, compression } => {
                 json!(self.write_buckets(&self.sources.get(source)?, &on, &targets, compression)?)
             }
@@ -188,9 +201,26 @@ impl Workspace {
     }
 
     fn run(&self, run: &Run, sink: &dyn Sink) -> Result<Outcome> {
-        let join = self.joins.get(run.join)?;
+        let join = &self.joins.get(run.join)?.join;
         let store = run.has_store.then(|| Store { channel: self.channel.clone() });
-        execute(&self.context, &join, &run.plan, sink, store.as_ref().map(|store| store as &dyn BatchStore))
+        execute(&self.context, join, &run.plan, sink, store.as_ref().map(|store| store as &dyn BatchStore))
+    }
+
+    fn write(&self, run: &Run, output: FileOutput) -> Result<WriteOutcome> {
+        let (context, channel, bound) = (&*self.context, self.channel.clone(), self.joins.get(run.join)?);
+        let files = bound.sources.map(|source| lock(&self.files).get(&source).cloned());
+        // Stored batches have the result's own columns.
+        let copied = CopiedCells::plan(files.each_ref().map(Option::as_deref), &bound.spec, output.format);
+        let (sink, outcome);
+        if let Some(CopiedCells { sources, spec, spans }) = copied.filter(|_| !run.has_store) {
+            let source = |side: usize| sources[side].clone().map_or_else(|| self.sources.get(bound.sources[side]), Ok);
+            sink = FileSink::with_spans(context, spans, bound.join.schema(), output, channel)?;
+            outcome = execute(context, &Join::new(source(0)?, source(1)?, &spec)?, &run.plan, &sink, None)?;
+        } else {
+            sink = FileSink::create(context, bound.join.schema(), output, channel)?;
+            outcome = self.run(run, &sink)?;
+        }
+        Ok(WriteOutcome { outcome, written: sink.written(), partition_types: None })
     }
 
     fn write_buckets(

@@ -1,14 +1,17 @@
 /** Sources, as callers see them. */
 import type { RecordBatch, Table } from 'apache-arrow';
-import type { CsvOptions, Format } from '../../native/contract.js';
+import type { CsvOptions } from '../../native/contract.js';
+import type { SourceFormat } from '../../storage/formats.js';
 import type { Sql } from '../sql.js';
 
 export interface FileSource {
-  /** Files, folders, globs or `s3://` URLs. */
+  /** Files, folders, globs or `s3://` URLs; a pipe; or `-` for standard input. */
   path: string | readonly string[];
   /** By default, from the file names. */
-  format?: Format;
+  format?: SourceFormat;
   csv?: CsvOptions;
+  /** The name of a workbook's sheet. By default, the first. */
+  sheet?: string;
   /** The only columns to use. */
   columns?: readonly string[];
   /** Only the rows for which this SQL condition is true. It may name any column. */

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { JoinError } from '../../errors.js';
 import { compareSaltFactors } from '../bench/compare.js';
 import { measureApart } from '../bench/process.js';
 import { comparisonView } from '../bench/view.js';
@@ -32,6 +33,9 @@ export function defineBench(command: Command, signal: AbortSignal): void {
 async function run(command: Command, signal: AbortSignal): Promise<void> {
   const { saltFactors = [1, 8, 100, 'auto'], runs = 3 } = command.opts<BenchFlags>();
   const request = joinRequestOf(command);
+  if ([request.left, request.right].some(({ path }) => path === '-')) {
+    throw new JoinError('INVALID_SOURCE', 'Each run reads the sources again, so save standard input to a file first.');
+  }
   const display = new Display(command);
   const total = runs * saltFactors.length;
   const comparison = await display.track(() =>

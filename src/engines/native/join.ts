@@ -24,6 +24,7 @@ import { executionPlanOf } from './execution-plan.js';
 import { knownKeysBatch } from './keys.js';
 import { partitionColumnsOf } from './partition-by.js';
 import { openPersistedBatches } from './persisted-batches.js';
+import { checkDeclaredNames, withReadWarnings } from './read-warnings.js';
 import type { Resources } from './resources.js';
 import { openSides, type Sides } from './sides.js';
 import {
@@ -38,8 +39,15 @@ import {
 } from './sources.js';
 
 export async function openJoin(resources: Resources, task: JoinTask): Promise<OpenJoin> {
-  const sides = await openSides(resources, task);
-  const layout = layOut(columnsOf(sides.left), columnsOf(sides.right), task.shape, task.skewOn);
+  const { left, right } = await openSides(resources, task);
+  checkDeclaredNames(left, right);
+  const layout = layOut(columnsOf(left), columnsOf(right), task.shape, task.skewOn);
+  const used = (...sides: Side[]) => sides.flatMap((side) => columnsRead(layout.spec, side));
+  const both = left === right && withReadWarnings(left, used(...SIDES));
+  const sides = {
+    left: both || withReadWarnings(left, used('left')),
+    right: both || withReadWarnings(right, used('right')),
+  };
   return new BoundJoin(resources, sides, { ...layout, ...bucketingOf(sides, layout) }, task);
 }
 
@@ -136,7 +144,8 @@ class BoundJoin implements OpenJoin, Producer {
     const sizeOf = (side: Side) => {
       const [source, size] = [this.#sides[side], profile[side]];
       if (isTailWithheld(source)) return { ...size, isComplete: false };
-      return !size.isComplete && source.producer?.isSized ? { ...size, isComplete: true, isEstimated: true } : size;
+      const isSized = source.producer?.isSized ?? source.native.isPreview;
+      return !size.isComplete && isSized ? { ...size, isComplete: true, isEstimated: true } : size;
     };
     const names = keyNamesOf(this.facts).filter((_, key) => this.facts.spec.skewOn.includes(key));
     return { ...profile, left: sizeOf('left'), right: sizeOf('right'), frequent: countedKeys(profile.frequent, names) };

@@ -4,6 +4,7 @@ import type { Written } from '../../native/contract.js';
 import { findKeyColumns } from '../../plan/layout.js';
 import type { BucketTask, CensusTask, Input, Session } from '../engine.js';
 import { countedKeys } from '../key-values.js';
+import { checkDeclaredNames, withReadWarnings } from './read-warnings.js';
 import type { Resources } from './resources.js';
 import { columnsOf, listingsOf, openSource, startProducer } from './sources.js';
 
@@ -13,13 +14,14 @@ export async function takeCensus(
   task: CensusTask,
 ): ReturnType<Session['takeCensus']> {
   const source = await openSource(resources, input, task.on);
+  checkDeclaredNames(source);
   const keys = findKeyColumns(columnsOf(source), task.on);
   const columns = keys.map(({ column }) => column);
   const { native } = await startProducer(resources, source, new Set(columns));
   const census = await resources.job.diagnose(native, { ...task, on: columns });
   await resources.finish();
   const on = keys.map(({ name }) => name);
-  const warnings = listingsOf(source).flatMap((listing) => listing.warnings);
+  const warnings = listingsOf(withReadWarnings(source, columns)).flatMap((listing) => listing.warnings);
   return { census, on, keys: countedKeys(census.top, on).map((key) => key.value()), warnings };
 }
 
@@ -29,7 +31,8 @@ export async function writeBuckets(
   destination: string,
   { on, buckets, overwrite, compression, sync }: BucketTask,
 ): Promise<Written> {
-  const source = await openSource(resources, input, on);
+  const source = withReadWarnings(await openSource(resources, input, on));
+  checkDeclaredNames(source);
   const columns = findKeyColumns(columnsOf(source), on).map(({ column }) => column);
   const inputs = listingsOf(source);
   const staged = await resources.storage().stageBuckets(destination, buckets, { overwrite, sync, inputs });

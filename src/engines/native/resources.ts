@@ -21,6 +21,7 @@ export class Resources {
   readonly #cleanups: (() => Promise<void>)[] = [];
   readonly #cancel = () => this.job.cancel();
   readonly #timer: NodeJS.Timeout | undefined;
+  readonly #spillFolder: string;
   #storage: Storage | undefined;
 
   constructor(readonly settings: SessionSettings) {
@@ -31,7 +32,8 @@ export class Resources {
       append: (...request) => this.storage().remote.append(...request),
       close: (...request) => this.storage().remote.close(...request),
     };
-    this.job = openJob({ threads, memoryLimit, spillFolder: spillFolderIn(tempPath), remote });
+    this.#spillFolder = spillFolderIn(tempPath);
+    this.job = openJob({ threads, memoryLimit, spillFolder: this.#spillFolder, remote });
     signal.addEventListener('abort', this.#cancel);
     this.#timer = onProgress && setInterval(() => this.#reportProgress(), PROGRESS_MILLISECONDS).unref();
   }
@@ -40,7 +42,7 @@ export class Resources {
   storage(): Storage {
     const { s3, signal, memoryLimit = defaultMemoryLimit() } = this.settings;
     const memoryBytes = Math.min(Math.floor(memoryLimit * UPLOAD_SHARE), MAX_UPLOAD_BYTES);
-    this.#storage ??= new Storage({ s3, signal, memoryBytes });
+    this.#storage ??= new Storage({ s3, signal, memoryBytes, spillFolder: this.#spillFolder });
     return this.#storage;
   }
 

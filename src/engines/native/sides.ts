@@ -6,6 +6,7 @@ import { matchesOf } from '../../plan/names.js';
 import { quote } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
 import type { JoinTask } from '../engine.js';
+import { warned } from './read-warnings.js';
 import type { Resources } from './resources.js';
 import { columnsOf, lacksSchema, list, materialize, namesOf, type OpenSource, open, openSource } from './sources.js';
 
@@ -29,7 +30,7 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<S
   const { shape } = task;
   if (task.left === task.right && !lacksSchema(task.left)) {
     const names = [...shape.leftOn, ...shape.rightOn];
-    const opened = await openSource(resources, task.left, names);
+    const opened = await openSource(resources, task.left, names, task.isPreview);
     const source = opened.input.kind === 'result' ? opened : await materialize(resources, opened);
     const isSymmetric = shape.leftOn.every((name, key) => name === shape.rightOn[key]);
     if (isSymmetric || !names.some((name) => keyColumn(source, name)?.isInferred))
@@ -56,7 +57,7 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<S
     const standIns = lacksSchema(task[side]) ? standInNames(side, shape, other ? namesOf(other.native) : []) : [];
     // Where one column is in several keys, the first that has a cue decides.
     const keys = [...cues[side].filter(({ like }) => like), ...cues[side].filter(({ like }) => !like)];
-    sides[side] = await open(resources, task[side], listings[side], { standIns, keys });
+    sides[side] = await open(resources, task[side], listings[side], { standIns, keys, isPreview: task.isPreview });
   };
 
   await openSide(first);
@@ -109,13 +110,6 @@ function vaguenessOf(listing: Listing | undefined, keys: readonly string[]): num
   if (format !== 'parquet' && format !== 'arrow') return VAGUENESS.text;
   const folders = files[0]?.partition.map(([column]) => column) ?? [];
   return keys.some((key) => matchesOf(folders, key).length > 0) ? VAGUENESS.folders : VAGUENESS.typed;
-}
-
-/** The listing takes a warning to the report of any outer join too. */
-function warned(source: OpenSource, warnings: string[]): OpenSource {
-  const { listing } = source;
-  if (!listing || warnings.length === 0) return source;
-  return { ...source, listing: { ...listing, warnings: [...listing.warnings, ...warnings] } };
 }
 
 function readAsText(side: Side, own: KeyColumn, other: KeyColumn): string {

@@ -56,8 +56,14 @@ export function isTailWithheld({ input }: OpenSource): boolean {
 }
 
 /** The `keys` are also the columns of an input that has no schema. */
-export async function openSource(resources: Resources, input: Input, keys: readonly string[]): Promise<OpenSource> {
-  return open(resources, input, await list(resources, input), { standIns: keys, keys: keys.map((name) => ({ name })) });
+export async function openSource(
+  resources: Resources,
+  input: Input,
+  keys: readonly string[],
+  isPreview?: boolean,
+): Promise<OpenSource> {
+  const hints = { standIns: keys, keys: keys.map((name) => ({ name })), isPreview };
+  return open(resources, input, await list(resources, input), hints);
 }
 
 export async function materialize({ job }: Resources, source: OpenSource): Promise<OpenSource> {
@@ -70,7 +76,7 @@ export async function list(resources: Resources, input: Input): Promise<Listing 
     for (const listing of listingsOf({ input })) resources.inputs.add(listing);
     return undefined;
   }
-  const listing = await resources.storage().list(input.paths, { format: input.format, csv: input.csv });
+  const listing = await resources.storage().list(input.paths, input);
   resources.inputs.add(listing);
   return listing;
 }
@@ -79,11 +85,11 @@ export async function open(
   { job }: Resources,
   input: Input,
   listing: Listing | undefined,
-  { standIns, keys }: { standIns: readonly string[]; keys: FileKey[] },
+  { standIns, keys, isPreview }: { standIns: readonly string[]; keys: FileKey[]; isPreview?: boolean },
 ): Promise<OpenSource> {
   if (input.kind === 'result') return { input, native: input.join.connect(job), isRereadable: false };
   if (input.kind !== 'batches') {
-    const native = await job.openFiles((listing as Listing).fileSet, keys, input.where);
+    const native = await job.openFiles({ ...(listing as Listing).fileSet, isPreview }, keys, input.where);
     return { input, listing, native, isRereadable: true };
   }
   const schema = input.schema ?? (await loadArrow()).nullSchema(standIns);

@@ -1,6 +1,6 @@
 /** Makes Spark read the files of a source that the native engine would read. */
 import { JoinError } from '../../errors.js';
-import { formatOfName, isNote } from '../../storage/formats.js';
+import { formatOfSourceName, isNote } from '../../storage/formats.js';
 import { mapConcurrently } from '../../storage/tasks.js';
 import type { FileInput } from '../engine.js';
 import type { Cluster } from './cluster.js';
@@ -21,7 +21,7 @@ export interface Scope {
 }
 
 export async function findParquet(cluster: Cluster, input: FileInput): Promise<{ relation: string; scopes: Scope[] }> {
-  if (input.csv || (input.format ?? 'parquet') !== 'parquet')
+  if (input.csv || input.sheet || (input.format ?? 'parquet') !== 'parquet')
     throw onlyParquet('INVALID_OPTION', 'Leave out `format` and `csv`.');
   const scopes = await mapConcurrently(input.paths, (path) => find(cluster, path));
   const [{ base, pattern }] = scopes as [Scope];
@@ -103,7 +103,7 @@ function folderOptions(scopes: readonly Scope[]): Record<string, string> {
 
 function nameOptions(cluster: Cluster, files: readonly string[], { format }: FileInput): Record<string, string> {
   const isSkipped = (file: string) => isNote(file.slice(file.lastIndexOf('/') + 1));
-  const other = format ? undefined : files.find((file) => (formatOfName(file) ?? 'parquet') !== 'parquet');
+  const other = format ? undefined : files.find((file) => (formatOfSourceName(file) ?? 'parquet') !== 'parquet');
   if (other) throw onlyParquet('INVALID_SOURCE', `Convert ${other}, or give it as { table }.`);
   const notes = files.filter(isSkipped);
   const data = files.filter((file) => !isSkipped(file));

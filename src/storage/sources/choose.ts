@@ -1,9 +1,12 @@
 /** Decides which of the files found hold a source's rows, and in what format. */
 import { JoinError } from '../../errors.js';
-import type { Format } from '../../native/contract.js';
-import { formatOfName, isNote, isText, mayHoldTextRows } from '../formats.js';
+import type { InputFormat } from '../../native/contract.js';
+import { formatOfSourceName, isNote, isText, mayHoldTextRows } from '../formats.js';
 import { nameOf } from '../volumes/paths.js';
 import type { Entry, Volume } from '../volumes/volume.js';
+import { isPipe } from './pipes.js';
+
+type Read = Volume['read'];
 
 function skipped(files: readonly Entry[], what: string): string[] {
   const others = files.length > 1 ? ` and ${files.length - 1} more` : '';
@@ -13,10 +16,13 @@ function skipped(files: readonly Entry[], what: string): string[] {
 /** Leaves out the notes and the files of no bytes in a folder, as long as something else is there. */
 export function withoutClutter(
   found: readonly Entry[],
-  format?: Format,
+  format?: InputFormat,
 ): { files: readonly Entry[]; warnings: string[] } {
-  const isAskedFor = (path: string) => format !== undefined && isText(format) && mayHoldTextRows(nameOf(path));
-  const hasData = found.some(({ path }) => formatOfName(path) || isAskedFor(path));
+  const hasNamedData = found.some(({ path }) => formatOfSourceName(path) && !isNote(nameOf(path)));
+  const takesText = format === undefined ? !hasNamedData : isText(format) && format !== 'xlsx';
+  const isAskedFor = (path: string) =>
+    takesText && mayHoldTextRows(nameOf(path)) && (format ?? formatOfSourceName(path)) !== undefined;
+  const hasData = hasNamedData || found.some(({ path }) => isAskedFor(path));
   const isClutter = ({ path }: Entry) => hasData && isNote(nameOf(path)) && !isAskedFor(path);
   const data = found.filter((file) => !isClutter(file));
   const filled = data.filter(({ size }) => size > 0);
@@ -27,27 +33,26 @@ export function withoutClutter(
   };
 }
 
-/** Hive names its files without an extension. */
-async function formatOfContent(volume: Volume, file: Entry): Promise<Format | undefined> {
-  const start = Buffer.from(await volume.read(file, 0, Math.min(6, file.size))).toString('latin1');
+/** Hive names its files without an extension, and a pipe has no name. */
+async function formatOfContent(read: Read, file: Entry): Promise<InputFormat | undefined> {
+  const start = Buffer.from(await read(file, 0, Math.min(6, file.size))).toString('latin1');
   if (start.startsWith('PAR1')) return 'parquet';
-  return start === 'ARROW1' ? 'arrow' : undefined;
+  if (start === 'ARROW1' || start.startsWith('\xff\xff\xff\xff')) return 'arrow';
+  if (!isPipe(file) && !file.path.startsWith('/dev/')) return undefined;
+  return start.startsWith('PK\x03\x04') ? 'xlsx' : 'text';
 }
 
 /** No file is passed over for its name alone, as that would lose rows without a word. */
-export async function formatOfFiles(
-  files: readonly [Entry, ...Entry[]],
-  volumeOf: (path: string) => Volume,
-): Promise<Format> {
-  const unnamed = files.find(({ path }) => !formatOfName(path));
-  const sniffed = unnamed && (await formatOfContent(volumeOf(unnamed.path), unnamed));
-  const formatOf = ({ path }: Entry): Format => {
-    const format = formatOfName(path) ?? sniffed;
+export async function formatOfFiles(files: readonly [Entry, ...Entry[]], read: Read): Promise<InputFormat> {
+  const unnamed = files.find(({ path }) => !formatOfSourceName(path));
+  const sniffed = unnamed && (await formatOfContent(read, unnamed));
+  const formatOf = ({ path }: Entry): InputFormat => {
+    const format = formatOfSourceName(path) ?? sniffed;
     if (format) return format;
-    throw new JoinError(
-      'INVALID_SOURCE',
-      `Cannot tell the format of ${path} from its name. Set format to parquet, arrow, csv, tsv or ndjson, or leave the file out.`,
-    );
+    const advice = /\.(xls|xlsb|ods|numbers)$/i.test(path)
+      ? 'Save it as .xlsx or CSV.'
+      : 'Set format to parquet, arrow, csv, tsv, json or xlsx, or leave the file out.';
+    throw new JoinError('INVALID_SOURCE', `Cannot tell the format of ${path} from its name. ${advice}`);
   };
   const format = formatOf(files[0]);
   const other = files.find((file) => formatOf(file) !== format);
@@ -55,6 +60,6 @@ export async function formatOfFiles(
   throw new JoinError(
     'INVALID_SOURCE',
     `A source has one format, but ${files[0].path} is ${format} and ${other.path} is ${formatOf(other)}. ` +
-      `Use a glob such as *.${format} to choose.`,
+      `Use a glob such as *.${format === 'text' ? 'txt' : format} to choose.`,
   );
 }

@@ -1,5 +1,5 @@
 import { JoinError } from '../../errors.js';
-import type { Format, InputFile } from '../../native/contract.js';
+import type { InputFile, InputFormat } from '../../native/contract.js';
 import { trustedManifest } from '../buckets/manifest.js';
 import { listPublished } from '../destinations/journal.js';
 import type { Site } from '../site.js';
@@ -12,6 +12,7 @@ import { formatOfFiles, withoutClutter } from './choose.js';
 import { expand, isGlob, scopeOfGlob } from './glob.js';
 import { partitionOf } from './hive.js';
 import { partitionTypesOf } from './partition-types.js';
+import { isPipe } from './pipes.js';
 
 interface Found {
   scope: Scope;
@@ -19,7 +20,7 @@ interface Found {
   warnings: string[];
 }
 
-async function findBelow(volume: Volume, scope: Scope, format?: Format): Promise<Found> {
+async function findBelow(volume: Volume, scope: Scope, format?: InputFormat): Promise<Found> {
   const found = await listPublished(volume, (view) => expand(view, scope.path, scope.glob ?? ''));
   const table = await findLoggedTable(volume, [scope.path, ...found.map(({ path }) => parentOf(path))]);
   if (table) {
@@ -35,7 +36,7 @@ async function findBelow(volume: Volume, scope: Scope, format?: Format): Promise
 }
 
 /** A path that exists as it is spelled is never read as a glob. */
-async function find(volume: Volume, given: string, path: string, format?: Format): Promise<Found> {
+async function find(volume: Volume, given: string, path: string, format?: InputFormat): Promise<Found> {
   const notFound = (why: string) => new JoinError('FILE_NOT_FOUND', `${why} Check the path.`);
   if (await volume.isFolder(asFolder(path))) {
     const found = await findBelow(volume, { path: asFolder(path) }, format);
@@ -60,21 +61,30 @@ export async function list(site: Site, paths: readonly string[], options: ListOp
   const remote = snapshotOf(site.volumeOf(S3_SCHEME));
   await remote.prefetch?.(located.flatMap(({ path }) => (isS3(path) ? asFolder(path) : [])));
   const viewOf = (path: string) => (isS3(path) ? remote : site.volumeOf(path));
-  const found = await mapConcurrently(located, ({ given, path }) => find(viewOf(path), given, path, options.format));
+  const stated = options.format === 'json' ? 'ndjson' : options.format;
+  const found = await mapConcurrently(located, async ({ given, path }): Promise<Found> => {
+    const pipe = await site.pipes.find(given, path);
+    return pipe ? { scope: { path: pipe.path }, files: [pipe], warnings: [] } : find(viewOf(path), given, path, stated);
+  });
   const [first, ...others] = found.flatMap(({ files }) => files);
   if (!first) throw new JoinError('INVALID_SOURCE', 'The list of paths is empty. Give at least one.');
   const entries: [Entry, ...Entry[]] = [first, ...others];
   for (const entry of entries) site.pin(entry);
-  const format = options.format ?? (await formatOfFiles(entries, (path) => site.volumeOf(path)));
+  const format = stated ?? (await formatOfFiles(entries, (...request) => site.read(...request)));
+  const { csv, sheet } = options;
+  if (sheet !== undefined && format !== 'xlsx') {
+    throw new JoinError('INVALID_OPTION', `\`sheet\` is for workbooks, and ${first.path} is not read as one.`);
+  }
   const warnings = found.flatMap((each) => each.warnings);
   const files = found.flatMap(({ scope, files }) =>
-    files.map(
-      ({ path, size }): InputFile => ({ path, size, isRemote: isS3(path), partition: partitionOf(scope.path, path) }),
-    ),
+    files.map((file): InputFile => {
+      const { path, size } = file;
+      return { path, size, isRemote: isS3(path) || isPipe(file), partition: partitionOf(scope.path, path) };
+    }),
   );
   const partitionTypes = await partitionTypesOf(files, viewOf, warnings);
   const listing: Listing = {
-    fileSet: { files, format, ...(options.csv && { csv: options.csv }), ...(partitionTypes && { partitionTypes }) },
+    fileSet: { files, format, ...(csv && { csv }), ...(sheet && { sheet }), ...(partitionTypes && { partitionTypes }) },
     versions: entries.map(({ version }) => version),
     scopes: found.map(({ scope }) => scope),
     warnings,

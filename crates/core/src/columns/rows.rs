@@ -1,6 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use arrow_array::{ArrayRef, DictionaryArray, UInt32Array};
+use arrow_select::concat::concat;
 
 use super::{
     Chunk, Weights,
@@ -23,6 +24,9 @@ pub const CHUNK_ROWS: usize = 1 << 16;
 /// The last chunk number is left to [`NO_ROW`].
 pub const MAX_CHUNKS: usize = (1 << 16) - 1;
 
+/// More rows than this seldom repeat within a row group of the output.
+const MAX_CODED_ROWS: usize = 1 << 18;
+
 #[inline(always)]
 pub fn row_id(chunk: usize, row: usize) -> RowId {
     (chunk << 16 | row) as RowId
@@ -42,8 +46,15 @@ pub struct Rows {
     widest: OnceLock<usize>,
     null_width: usize,
     packed: Option<Packed>,
-    /// Whether flat columns are picked as dictionaries, whose codes are the rows' ids.
-    is_coded: bool,
+    coded: Option<Coded>,
+}
+
+/// Flat columns whole, so that they can be picked as dictionaries whose codes are the rows' numbers.
+struct Coded {
+    columns: Vec<Option<ArrayRef>>,
+    /// The number of each chunk's first row.
+    starts: Vec<u32>,
+    rows: usize,
 }
 
 /// Some rows of [`Rows`], whose columns are copied out when they are asked for.
@@ -57,10 +68,9 @@ pub struct Picked<'a> {
 impl Picked<'_> {
     /// The column, in its own type or the plain form of it.
     pub fn column(&self, column: usize) -> Result<ArrayRef> {
-        let values = &self.rows.chunks[0].columns[column];
-        let is_flat = || !values.data_type().is_nested() && plain_type(values.data_type()) == *values.data_type();
-        if let Some(codes) = self.codes.as_ref().filter(|_| is_flat() && !values.data_type().is_null()) {
-            // SAFETY: `pick` checked that each code is a row of the only chunk, or null.
+        let values = self.rows.coded.as_ref().and_then(|coded| coded.columns[column].as_ref());
+        if let Some((codes, values)) = self.codes.as_ref().zip(values) {
+            // SAFETY: `pick` checked that each code is a row of these values, or null.
             return Ok(Arc::new(unsafe { DictionaryArray::new_unchecked(codes.clone(), values.clone()) }));
         }
         match self.packed.binary_search_by_key(&column, |(own, _)| *own) {
@@ -81,7 +91,7 @@ impl Rows {
             widest: OnceLock::new(),
             null_width: chunks[0].columns.iter().map(|column| null_width(column.data_type())).sum(),
             packed: None,
-            is_coded: false,
+            coded: None,
             chunks,
         }
     }
@@ -109,17 +119,36 @@ impl Rows {
         Ok(())
     }
 
-    /// Has the rows picked without copying their values, if they are one chunk. Returns whether they are.
-    pub fn pick_as_codes(&mut self) -> bool {
-        self.is_coded = matches!(&self.chunks[..], [only] if only.rows > 0);
-        self.is_coded
+    /// Has `columns` picked without copying their values, if the rows are few and `reserve` grants the bytes that
+    /// joining their chunks takes. Returns whether they are.
+    pub fn pick_as_codes(&mut self, columns: &[usize], reserve: impl FnOnce(usize) -> bool) -> bool {
+        let mut rows = 0;
+        let starts: Vec<_> = self.chunks.iter().map(|chunk| (rows as u32, rows += chunk.rows).0).collect();
+        let bytes = || self.chunks.iter().map(|chunk| chunk.project(columns).bytes()).sum();
+        if !(1..=MAX_CODED_ROWS).contains(&rows) || starts.len() > 1 && !reserve(bytes()) {
+            return false;
+        }
+        let whole = |column: usize| {
+            let pieces: Vec<_> = self.chunks.iter().map(|chunk| &*chunk.columns[column]).collect();
+            let own = pieces[0].data_type();
+            let is_flat = !own.is_nested() && !own.is_null() && plain_type(own) == *own;
+            (is_flat && columns.contains(&column)).then(|| concat(&pieces).ok()).flatten()
+        };
+        self.coded = Some(Coded { columns: (0..self.columns.len()).map(whole).collect(), starts, rows });
+        true
     }
 
     pub fn pick<'a>(&'a self, ids: &'a [RowId]) -> Result<Picked<'a>> {
         let packed = self.packed.as_ref().map(|packed| packed.gather(ids)).transpose()?;
-        let codes = self.is_coded.then(|| {
-            let codes = map_vectorized(ids, |id| if id == NO_ROW { 0 } else { id });
-            assert!((fold_vectorized(&codes, 0, RowId::max) as usize) < self.chunks[0].rows);
+        let codes = self.coded.as_ref().map(|Coded { starts, rows, .. }| {
+            let codes = match starts[..] {
+                [_] => map_vectorized(ids, |id| if id == NO_ROW { 0 } else { id }),
+                _ => ids
+                    .iter()
+                    .map(|&id| starts.get(split_id(id).0).map_or(0, |start| start + split_id(id).1 as u32))
+                    .collect(),
+            };
+            assert!((fold_vectorized(&codes, 0, RowId::max) as usize) < *rows);
             UInt32Array::new(codes.into(), gaps(ids))
         });
         Ok(Picked { rows: self, ids, packed: packed.unwrap_or_default(), codes })

@@ -176,8 +176,11 @@ impl BuildSide {
         let payload = join.payload(self.side);
         let gathers = if payload.len() < MANY_COLUMNS { 2 } else { 1 };
         let is_repaid = !probe.is_complete || probe.rows >= gathers * self.row_count.max(MIN_PACKED_ROWS);
-        if is_repaid && join.how.pairs_rows() && !(execution.takes_dictionaries() && self.rows.pick_as_codes()) {
-            let reserve = |bytes| self.memory.try_grow(bytes, context.memory.cache_headroom());
+        let reserve = |bytes| self.memory.try_grow(bytes, context.memory.cache_headroom());
+        if is_repaid
+            && join.how.pairs_rows()
+            && !(execution.takes_dictionaries() && self.rows.pick_as_codes(&payload, reserve))
+        {
             self.rows.pack(context, workers, &payload, reserve)?;
         }
         Ok(self)

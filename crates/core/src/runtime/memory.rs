@@ -81,6 +81,11 @@ impl MemoryPolicy {
         self.limit / 2
     }
 
+    /// For text that was costly to fetch or decode, and can be again.
+    pub fn kept_text_headroom(self) -> usize {
+        self.limit / 8 * 5
+    }
+
     /// A side larger than this would spill when it is partitioned.
     pub fn max_unspilled(self) -> usize {
         self.share / 2

@@ -2,35 +2,72 @@
 
 pub mod csv;
 pub mod ipc;
-pub mod ndjson;
+pub mod json;
 pub mod parquet;
 pub mod text;
+mod xlsx;
 
 use saltjoin_core::{Context, Result};
 
-use self::{ipc::IpcFile, parquet::ParquetFile};
+use self::{csv::Flavor, ipc::IpcFile, parquet::ParquetFile, text::TextObject};
 use crate::{
-    CsvOptions, Format, KeyHint,
+    CsvOptions, FileSet, InputFormat, KeyHint, ReadWarning,
     read::{file::TableFile, object::Object},
 };
 
-/// Opens one or more files. Text files are opened together, because all their values decide a column's type.
-pub fn open(
-    context: &Context,
-    format: Format,
-    objects: Vec<Object>,
-    options: &CsvOptions,
-    keys: &[KeyHint],
-) -> Result<Vec<Box<dyn TableFile>>> {
-    match format {
-        Format::Parquet => {
-            context.map(context.threads, objects, |object| Ok(Box::new(ParquetFile::open(context, object)?) as _))
-        }
-        Format::Arrow => {
-            context.map(context.threads, objects, |object| Ok(Box::new(IpcFile::open(context, object)?) as _))
-        }
-        Format::Csv => csv::open(context, objects, options, b',', keys),
-        Format::Tsv => csv::open(context, objects, options, b'\t', keys),
-        Format::Ndjson => ndjson::open(context, objects, options, keys),
+/// What a preview reads of a source's text, shared among its files by their sizes.
+const PREVIEW_BYTES: u64 = 16 << 20;
+const MIN_FILE_PREVIEW_BYTES: u64 = 16 << 10;
+
+/// How to read the text files of one source.
+pub struct Reader<'a> {
+    pub context: &'a Context,
+    pub options: CsvOptions,
+    pub keys: &'a [KeyHint],
+    /// The share of each file that a preview reads.
+    preview_share: Option<f64>,
+}
+
+impl Reader<'_> {
+    pub fn preview_bytes(&self, object: &Object) -> Option<u64> {
+        self.preview_share.map(|share| ((object.size as f64 * share) as u64).max(MIN_FILE_PREVIEW_BYTES))
     }
+}
+
+pub struct Files {
+    pub files: Vec<Box<dyn TableFile>>,
+    pub warnings: Vec<ReadWarning>,
+}
+
+/// Opens one or more files of `set`. Text files are opened together, because all their values decide a column's type.
+pub fn open(context: &Context, set: &FileSet, objects: Vec<Object>, keys: &[KeyHint]) -> Result<Files> {
+    let share = PREVIEW_BYTES as f64 / objects.iter().map(|object| object.size).sum::<u64>() as f64;
+    let preview_share = Some(share).filter(|&share| set.is_preview && share < 1.0);
+    let mut reader = Reader { context, options: set.csv.clone().unwrap_or_default(), keys, preview_share };
+    let typed = |files| Files { files, warnings: Vec::new() };
+    match set.format {
+        InputFormat::Parquet => context
+            .map(context.threads, objects, |object| Ok(Box::new(ParquetFile::open(context, object)?) as _))
+            .map(typed),
+        InputFormat::Arrow => context
+            .map(context.threads, objects, |object| Ok(Box::new(IpcFile::open(context, object)?) as _))
+            .map(typed),
+        InputFormat::Ndjson => json::open(&reader, objects),
+        InputFormat::Text if is_json(&reader, &objects[0])? => json::open(&reader, objects),
+        InputFormat::Csv | InputFormat::Text => csv::open(&reader, objects, Flavor::Csv),
+        InputFormat::Tsv => csv::open(&reader, objects, Flavor::Tsv),
+        InputFormat::Xlsx => {
+            // One at a time, since each holds its shared strings.
+            let sheets = objects.iter().map(|object| xlsx::sheet_as_csv(context, object, set.sheet.as_deref()));
+            let (delimiter, encoding) = (Some(",".into()), Some("utf-8".into()));
+            reader.options =
+                CsvOptions { delimiter, encoding, decimal: None, quote: None, escape: None, ..reader.options };
+            csv::open(&reader, sheets.collect::<Result<_>>()?, Flavor::Sheet)
+        }
+    }
+}
+
+fn is_json(reader: &Reader, object: &Object) -> Result<bool> {
+    let text = TextObject::open(reader.context, object.clone(), reader.options.encoding.as_deref())?;
+    Ok(json::starts_as_json(&text.head(reader.context, 1 << 10)?[text.start..]))
 }

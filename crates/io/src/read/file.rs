@@ -12,6 +12,8 @@ use saltjoin_core::{
 };
 use saltjoin_expr::Bounds;
 
+use crate::Format;
+
 pub struct Request<'a> {
     /// In ascending order, and never empty.
     pub columns: Vec<usize>,
@@ -49,11 +51,35 @@ pub enum ColumnBytes {
     AtLeast(u64),
 }
 
+/// Neighbouring columns of a text output, which a text file can give as one, without parsing and printing them.
+#[derive(Clone)]
+pub struct CellRun {
+    pub columns: Vec<usize>,
+    /// What the output calls them.
+    pub names: Vec<String>,
+    pub format: Format,
+}
+
 /// One file, whose schema and length are known.
 pub trait TableFile: Send + Sync {
     fn fields(&self) -> &Fields;
 
     fn rows(&self) -> u64;
+
+    /// The file's rows over [`Self::rows`], if only a preview of it was read.
+    fn scale(&self) -> f64 {
+        1.0
+    }
+
+    /// Whether `column` can be in a run for `format`.
+    fn can_copy(&self, _column: usize, _format: Format) -> bool {
+        false
+    }
+
+    /// The same file with a further column of bytes for each run, after its [`Self::fields`].
+    fn with_runs(&self, _runs: Vec<CellRun>) -> Option<Box<dyn TableFile>> {
+        None
+    }
 
     /// An entry of the file's metadata.
     fn note(&self, _key: &str) -> Option<&str> {

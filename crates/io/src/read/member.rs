@@ -7,10 +7,11 @@ use saltjoin_core::{
     columns::{logical_bytes, plain_type},
 };
 
-use super::file::{ColumnBytes, TableFile};
-use crate::{notes::RangeIndex, types::convert};
+use super::file::{CellRun, ColumnBytes, TableFile};
+use crate::{Format, notes::RangeIndex, types::convert};
 
 /// Where a file gets one of its source's columns.
+#[derive(Clone)]
 pub enum Origin {
     Stored(usize),
     /// The one value of a partition column.
@@ -39,6 +40,27 @@ impl Member {
         stored.sort_unstable();
         stored.dedup();
         stored
+    }
+
+    /// The same file with a further column for each run, whose columns are the source's.
+    pub fn with_runs(&self, runs: &[CellRun]) -> Option<Self> {
+        let own = |run: &CellRun| {
+            let columns = run.columns.iter().map(|&column| self.copyable(column, run.format));
+            Some(CellRun { columns: columns.collect::<Option<_>>()?, ..run.clone() })
+        };
+        let further = (0..runs.len()).map(|run| Origin::Stored(self.file.fields().len() + run));
+        Some(Self {
+            path: self.path.clone(),
+            bucket: self.bucket,
+            file: self.file.with_runs(runs.iter().map(own).collect::<Option<_>>()?)?,
+            origins: self.origins.iter().cloned().chain(further).collect(),
+        })
+    }
+
+    /// The file's own number for a column of the source, if that can be in a run.
+    pub fn copyable(&self, column: usize, format: Format) -> Option<usize> {
+        let Origin::Stored(index) = self.origins[column] else { return None };
+        self.file.can_copy(index, format).then_some(index)
     }
 
     pub fn column_bytes(&self, column: usize, data_type: &DataType) -> ColumnBytes {

@@ -18,14 +18,15 @@ use saltjoin_core::{Code, Context, Error, Result, Source, source::Skipped};
 use saltjoin_expr::{Expr, Predicate};
 pub use unify::distinct_names;
 
+pub use self::source::FileSource;
 use self::{
     member::{Member, Origin},
     object::Object,
     partition::Folders,
-    source::FileSource,
 };
 use crate::{
-    FileSet, Format, InputFile, KeyHint, Remote, formats,
+    FileSet, InputFile, InputFormat, KeyHint, ReadWarning, Remote,
+    formats::{self, Files},
     limits::{DEEPEST_NESTING, MAX_COLUMNS, too_deep, too_many_columns},
     notes::Notes,
     types::{depth, joinable_type, unreadable},
@@ -33,9 +34,10 @@ use crate::{
 
 /// Files as one table.
 pub struct Opened {
-    pub source: Arc<dyn Source>,
+    pub source: FileSource,
     /// The columns whose types were inferred from text.
     pub inferred: Vec<usize>,
+    pub warnings: Vec<ReadWarning>,
 }
 
 /// Opens the rows of `files` for which `filter` is true as one table. A file that its folders rule out is not touched.
@@ -63,30 +65,45 @@ pub fn open(
     }
     let open_some = |is_opened: &[bool]| open_some(context, &files, &inputs, is_opened, keys, &remote);
     let Some(filter) = filter else {
-        let (source, inferred, _) = open_some(&vec![true; inputs.len()])?;
-        return Ok(Opened { source: Arc::new(source), inferred });
+        return Ok(open_some(&vec![true; inputs.len()])?.0);
     };
     // Only the files can tell for sure what type a folder's value has, and whether they store their own.
     let guess = partition::columns(&inputs, &mut Vec::new(), &stated_types(&files).collect(), keys).unwrap_or_default();
     let mut is_opened = guess.may_hold(filter, inputs.len());
     loop {
-        let (source, inferred, folders) = open_some(&is_opened)?;
+        let (opened, folders) = open_some(&is_opened)?;
         let is_needed = folders.may_hold(filter, inputs.len());
         if is_needed.iter().zip(&is_opened).all(|(&is_needed, &is_opened)| is_opened || !is_needed) {
-            let predicate = Predicate::bind(filter, &source.schema())
-                .map_err(|error| error.about(format_args!("`where` of {}", first.path)))?;
-            return Ok(Opened { source: Arc::new(source.filtered(context, &predicate)?), inferred });
+            let predicate =
+                bind(filter, &opened).map_err(|error| error.about(format_args!("`where` of {}", first.path)))?;
+            return Ok(Opened { source: opened.source.filtered(context, &predicate)?, ..opened });
         }
         is_opened.iter_mut().zip(is_needed).for_each(|(is_opened, is_needed)| *is_opened |= is_needed);
     }
+}
+
+/// Refuses a column that is text only because its values are ambiguous, since they would be compared letter by letter.
+fn bind(filter: &Expr, Opened { source, warnings, .. }: &Opened) -> Result<Predicate> {
+    let schema = source.schema();
+    let mut doubts = warnings.iter().filter_map(|warning| match warning {
+        ReadWarning::Ambiguous { column, text } => Some((column, text)),
+        _ => None,
+    });
+    let predicate = Predicate::bind(filter, &schema).map_err(|error| {
+        let doubt =
+            doubts.clone().find(|(column, _)| error.code == Code::InvalidOption && error.message.contains(*column));
+        doubt.map_or(error.clone(), |(_, text)| Error::new(error.code, format!("{error} {text}")))
+    })?;
+    let doubt = doubts.find(|(name, _)| predicate.columns().iter().any(|&column| schema.field(column).name() == *name));
+    doubt.map_or(Ok(predicate), |(_, text)| Err(Error::new(Code::InvalidFile, text)))
 }
 
 fn stated_types(files: &FileSet) -> impl Iterator<Item = (String, DataType)> {
     files.partition_types.iter().filter_map(|(name, text)| Some((name.clone(), text.parse().ok()?)))
 }
 
-/// Opens the chosen ones of `all`, or else the first, since one is needed for its columns. Also returns the inferred
-/// columns, and the folders' values for all the files.
+/// Opens the chosen ones of `all`, or else the first, since one is needed for its columns. Also returns the folders'
+/// values for all the files.
 fn open_some(
     context: &Context,
     files @ FileSet { format, csv, .. }: &FileSet,
@@ -94,12 +111,12 @@ fn open_some(
     is_chosen: &[bool],
     keys: &[KeyHint],
     remote: &Arc<dyn Remote>,
-) -> Result<(FileSource, Vec<usize>, Folders)> {
+) -> Result<(Opened, Folders)> {
     let mut chosen: Vec<_> = (0..all.len()).filter(|&index| is_chosen[index]).collect();
     chosen.extend(chosen.is_empty().then_some(0));
     let inputs: Vec<_> = chosen.iter().map(|&index| all[index]).collect();
     let objects = inputs.iter().map(|file| Object::new(file, remote)).collect();
-    let opened = formats::open(context, *format, objects, &csv.clone().unwrap_or_default(), keys)?;
+    let Files { files: opened, warnings } = formats::open(context, files, objects, keys)?;
 
     let notes: Vec<_> = opened.iter().map(|file| Notes::of(&**file)).collect();
     let own =
@@ -135,13 +152,17 @@ fn open_some(
         let origins = fields.iter().enumerate().map(origin).collect();
         members.push(Member { path: input.path.clone(), bucket: input.bucket, file, origins });
     }
-    let is_text = !matches!(format, Format::Parquet | Format::Arrow);
-    let inferred = (0..fields.len()).filter(|&column| is_text || folders.inferred.contains(fields[column].name()));
-    let inferred = inferred.collect();
+    let names: Vec<_> = fields.iter().map(|field| field.name().as_str()).collect();
+    let is_inferred = |name: &str| match format {
+        InputFormat::Parquet | InputFormat::Arrow => folders.inferred.iter().any(|own| own == name),
+        _ => csv.as_ref().is_none_or(|csv| csv.type_of(name, &names).is_none()),
+    };
+    let inferred = (0..fields.len()).filter(|&column| is_inferred(names[column])).collect();
     let bytes = |files: &[&InputFile]| files.iter().map(|file| file.size).sum::<u64>();
     let unopened =
         Skipped { files: (all.len() - inputs.len()) as u64, bytes: bytes(all) - bytes(&inputs), ..Skipped::default() };
-    Ok((FileSource::new(Arc::new(Schema::new(fields)), members, faults, unopened), inferred, folders))
+    let source = FileSource::new(Arc::new(Schema::new(fields)), members, faults, unopened);
+    Ok((Opened { source, inferred, warnings }, folders))
 }
 
 /// A file's columns, with names and types that a join can use.

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use arrow_schema::SchemaRef;
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use saltjoin_core::{
     Context, Result, Source,
     columns::{CHUNK_ROWS, Chunk, Rows, fixed_width, logical_bytes},
@@ -15,13 +15,14 @@ use saltjoin_core::{
 use saltjoin_expr::{Bounds, Predicate, Verdict};
 
 use super::{
-    file::{ColumnBytes, overlaps},
+    file::{CellRun, ColumnBytes, overlaps},
     member::Member,
     prune::{Judge, Pruner},
     scan::{FileScan, MemberScan, Placed, Wanted},
     selection::{Selection, Stretch},
     unify::Faults,
 };
+use crate::Format;
 
 /// A cluster costs about one page of each column, however few of its rows are used.
 const SAMPLE_CLUSTERS: usize = 64;
@@ -44,7 +45,7 @@ pub struct FileSource {
 
 impl FileSource {
     /// `unopened` counts the files that their folders have ruled out.
-    pub fn new(schema: SchemaRef, members: Vec<Member>, faults: Faults, unopened: Skipped) -> Self {
+    pub(super) fn new(schema: SchemaRef, members: Vec<Member>, faults: Faults, unopened: Skipped) -> Self {
         let is_bucketed = members.iter().all(|member| member.bucket.is_some());
         let widths = schema.fields().iter().map(|_| OnceLock::new()).collect();
         let members = members.into_iter().filter(|member| member.file.rows() > 0).map(|member| {
@@ -74,7 +75,7 @@ impl FileSource {
     }
 
     /// Keeps the rows for which `predicate` is true. Its columns are read only where statistics leave that in doubt.
-    pub fn filtered(mut self, context: &Context, predicate: &Predicate) -> Result<Self> {
+    pub(super) fn filtered(mut self, context: &Context, predicate: &Predicate) -> Result<Self> {
         let columns = predicate.columns();
         self.check(columns)?;
         let judge = |zones, bounds: &[Option<Bounds>]| predicate.judge(zones, bounds);
@@ -99,6 +100,33 @@ impl FileSource {
             self.filtered_out.filtered_rows += placed.member.file.rows() - placed.selection.count;
         }
         Ok(self.numbered(true))
+    }
+
+    pub(crate) fn can_copy(&self, column: usize, format: Format) -> bool {
+        !self.faults.contains_key(&column)
+            && self.members.iter().all(|placed| placed.member.copyable(column, format).is_some())
+    }
+
+    /// The same rows with a further column for each run.
+    pub(crate) fn with_runs(&self, runs: &[CellRun]) -> Option<Self> {
+        let further = runs.iter().map(|_| Arc::new(Field::new("\0cells", DataType::Binary, true)));
+        let schema = Arc::new(Schema::new(self.schema.fields().iter().cloned().chain(further).collect::<Vec<_>>()));
+        let members = self
+            .members
+            .iter()
+            .map(|placed| Some(Placed { member: Arc::new(placed.member.with_runs(runs)?), ..placed.clone() }));
+        let widths = self.widths.iter().cloned().chain(runs.iter().map(|_| OnceLock::new())).collect();
+        Some(Self { schema, members: members.collect::<Option<_>>()?, widths, faults: self.faults.clone(), ..*self })
+    }
+
+    /// The source's rows over those that it can give. It is above one only for a preview.
+    fn scale(&self) -> f64 {
+        let each = self.members.iter().map(|placed| placed.selection.count as f64 * placed.member.file.scale());
+        (each.sum::<f64>() / self.rows as f64).max(1.0)
+    }
+
+    pub fn is_preview(&self) -> bool {
+        self.members.iter().any(|placed| placed.member.file.scale() > 1.0)
     }
 
     fn member_at(&self, position: u64) -> usize {
@@ -252,7 +280,13 @@ impl Source for FileSource {
         });
         let are_bytes_exact =
             columns.iter().all(|&column| fixed_width(self.schema.field(column).data_type()).is_some());
-        Ok(Size { rows: self.rows, bytes: each.fold(0, u64::saturating_add), is_complete: true, are_bytes_exact })
+        let size =
+            Size { rows: self.rows, bytes: each.fold(0, u64::saturating_add), is_complete: true, are_bytes_exact };
+        if !self.is_preview() {
+            return Ok(size);
+        }
+        let [rows, bytes] = [size.rows, size.bytes].map(|figure| (figure as f64 * self.scale()) as u64);
+        Ok(Size { rows, bytes, is_complete: false, are_bytes_exact: false })
     }
 
     fn sample(&self, context: &Context, columns: &[usize], rows: usize, seed: u64) -> Result<Sample> {

@@ -7,6 +7,7 @@ use saltjoin_core::{
 };
 
 use super::{Doubt, Evidence, Habits, Reading};
+use crate::ColumnType;
 
 /// Marks a column that holds another one's values for comparing, and names that one.
 const COMPARES_KEY: &str = "saltjoin:compares";
@@ -27,6 +28,16 @@ impl KeyHint {
         let is_loose = |wanted: &str| !names.contains(&wanted) && wanted.to_lowercase() == name.to_lowercase();
         hints.iter().find(|hint| hint.name == name).or_else(|| hints.iter().find(|hint| is_loose(&hint.name)))
     }
+
+    fn binds(&self, evidence: &Evidence) -> bool {
+        super::can_parse(&self.other_type)
+            && (!self.is_guess || self.other_type.is_integer() && evidence.is_whole_numbers())
+    }
+
+    /// Whether one of `hints` may have the column `name` parsed to another type than its own.
+    pub fn may_bind(hints: &[Self], name: &str) -> bool {
+        hints.iter().any(|hint| !hint.other_type.is_null() && hint.name.to_lowercase() == name.to_lowercase())
+    }
 }
 
 /// How a column of text is read.
@@ -35,7 +46,7 @@ pub struct Readings {
     pub output: Reading,
     /// For a key that is compared in another form than it is output.
     pub compared: Option<Reading>,
-    /// Whether `output` is floats that were written as integers.
+    /// Whether `output` is printed without final zeros, since its values were written so.
     is_whole: bool,
 }
 
@@ -45,16 +56,35 @@ impl Readings {
     }
 
     pub fn of(evidence: &Evidence, habits: Habits, hint: Option<&KeyHint>) -> Result<Self, Doubt> {
-        let binds = |hint: &KeyHint| !hint.is_guess || hint.other_type.is_integer() && evidence.is_whole_numbers();
-        let Some(hint) = hint.filter(|hint| binds(hint) && super::can_parse(&hint.other_type)) else {
+        let Some(hint) = hint.filter(|hint| hint.binds(evidence)) else {
             // Digits beside a UUID are a UUID's digits.
             let is_binary = hint.is_some_and(|hint| plain_type(&hint.other_type) == DataType::FixedSizeBinary(16));
             let wanted = hint.map(|_| if is_binary { &DataType::Utf8 } else { &DataType::Null });
-            return evidence.reading(habits, wanted).map(Self::plain);
+            return evidence.reading(habits, wanted).map(|own| Self::plain(own).spelled_as(evidence));
         };
         let compared = evidence.reading(habits, Some(&hint.other_type))?;
         let own = evidence.reading(habits, None).map_or(DataType::Utf8, |own| own.data_type);
-        Ok(Self::compared_as(own, compared))
+        Ok(Self::compared_as(own, compared).spelled_as(evidence))
+    }
+
+    /// For a column whose type is not inferred. A key of text is still compared in the other side's type.
+    pub fn declared(
+        kind: ColumnType,
+        evidence: &Evidence,
+        habits: Habits,
+        hint: Option<&KeyHint>,
+    ) -> Result<Self, Doubt> {
+        let is_parsed = |hint: &&KeyHint| {
+            kind == ColumnType::Text && hint.binds(evidence) && !plain_type(&hint.other_type).is_string()
+        };
+        Ok(match hint.filter(is_parsed) {
+            Some(hint) => Self::apart(DataType::Utf8, evidence.reading(habits, Some(&hint.other_type))?),
+            None => Self::plain(evidence.declared(habits, kind)?).spelled_as(evidence),
+        })
+    }
+
+    pub fn spelled_as(self, evidence: &Evidence) -> Self {
+        Self { is_whole: self.is_whole || evidence.has_bare_numbers(&self.output), ..self }
     }
 
     /// The key is output as it is compared, unless that would write a value differently than its `own` type does.

@@ -6,10 +6,12 @@ mod moment;
 mod number;
 mod parse;
 pub mod print;
+mod spelling;
 
 pub use evidence::{Doubt, Evidence, Habits, Marks, Reading};
 pub use keys::{KeyHint, Readings};
 pub use parse::{ColumnParser, can_parse, parser};
+pub use spelling::{Pattern, SeenPatterns, Spellings};
 
 /// Whether `text` is a number or a date, as no column's name is.
 pub fn looks_typed(text: &str) -> bool {

@@ -133,7 +133,13 @@ impl Cursor<'_> {
 impl Moment {
     pub fn scan(text: &str) -> Option<Self> {
         let mut cursor = Cursor(text);
-        let (days, is_dotted) = cursor.date().filter(|(days, _)| *days != [None, None])?;
+        let (days, is_dotted) = match text.as_bytes().get(..10).and_then(iso_date) {
+            Some((year, month, day)) => {
+                cursor.0 = &text[10..];
+                ([NaiveDate::from_ymd_opt(year as i32, month, day).map(|date| date.to_epoch_days()); 2], false)
+            }
+            None => cursor.date().filter(|(days, _)| *days != [None, None])?,
+        };
         let time = if cursor.one_of(b"T ").is_some() { Some(cursor.time()?) } else { None };
         let offset = if time.is_some() && !cursor.0.is_empty() { Some(cursor.offset()?) } else { None };
         cursor.0.is_empty().then_some(Self { days, is_dotted, time, offset })
@@ -145,9 +151,26 @@ impl Moment {
 
     /// Nanoseconds since 1970, in UTC if it has an offset.
     pub fn nanos(&self, order: DateOrder) -> Option<i128> {
-        let within_day = self.time.unwrap_or(0) - self.offset.unwrap_or(0) * NANOS_PER_SECOND;
-        Some(i128::from(self.days(order)?) * i128::from(NANOS_PER_DAY) + i128::from(within_day))
+        Some(i128::from(self.days(order)?) * i128::from(NANOS_PER_DAY) + i128::from(self.nanos_into_day()))
     }
+
+    /// An offset can take them below zero, or past the day's end.
+    pub fn nanos_into_day(&self) -> i64 {
+        self.time.unwrap_or(0) - self.offset.unwrap_or(0) * NANOS_PER_SECOND
+    }
+}
+
+/// The year, month and day of a date that exists, spelled as in `2024-03-04`.
+#[inline]
+pub fn iso_date(text: &[u8]) -> Option<(u32, u32, u32)> {
+    let &[a, b, c, d, b'-', e, f, b'-', g, h] = text else { return None };
+    let digits = [a, b, c, d, e, f, g, h].map(|byte| u32::from(byte.wrapping_sub(b'0')));
+    let pair = |at: usize| digits[at] * 10 + digits[at + 1];
+    let (year, month, day) = (pair(0) * 100 + pair(2), pair(4), pair(6));
+    let most_days = *[0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31].get(month as usize)?;
+    let is_leap_day = || (month, day) == (2, 29) && NaiveDate::from_ymd_opt(year as i32, 2, 29).is_some();
+    let are_digits = digits.iter().fold(true, |all, &digit| all & (digit < 10));
+    (are_digits && (day.wrapping_sub(1) < most_days || is_leap_day())).then_some((year, month, day))
 }
 
 /// Nanoseconds since midnight.

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use arrow_buffer::i256;
 
 /// A double keeps any decimal of this many digits.
-const SAFE_DIGITS: usize = 15;
+pub const SAFE_DIGITS: usize = 15;
 const GROUP_SEPARATORS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 pub struct Number<'a> {
@@ -130,6 +130,22 @@ impl<'a> Number<'a> {
     pub fn to_integer(&self) -> Option<i128> {
         self.text.parse::<i64>().ok().map(i128::from).or_else(|| self.scaled(0)?.to_i128())
     }
+}
+
+/// The value of a plain number with a point, in units of `10^-scale`, if it has no more places and 64 bits hold it.
+#[inline]
+pub fn plain_scaled(text: &str, scale: usize) -> Option<i64> {
+    let unsigned = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    let (mut value, mut places) = (0_u64, 0);
+    for (at, &byte) in unsigned.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => value = value.wrapping_mul(10).wrapping_add(u64::from(byte - b'0')),
+            b'.' if places == 0 && (1..unsigned.len() - 1).contains(&at) => places = unsigned.len() - 1 - at,
+            _ => return None,
+        }
+    }
+    let zeros = scale.checked_sub(places).filter(|zeros| (1..=18 - zeros.min(&18)).contains(&unsigned.len()))?;
+    Some(value as i64 * 10_i64.pow(zeros as u32) * if unsigned.len() < text.len() { -1 } else { 1 })
 }
 
 /// NaN and the infinities.

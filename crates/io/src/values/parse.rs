@@ -18,11 +18,14 @@ use saltjoin_core::{
 use super::{
     Reading,
     moment::{Moment, time_of_day},
-    number::{Number, special_float},
+    number::{Number, plain_scaled, special_float},
 };
 use crate::types::convert;
 
 pub trait ColumnParser {
+    /// Makes room before the first value. `bytes` is that of all the text.
+    fn reserve(&mut self, _rows: usize, _bytes: usize) {}
+
     /// Adds a value or a null, and says whether it could be read.
     fn push(&mut self, text: Option<&str>) -> bool;
 
@@ -45,12 +48,22 @@ pub fn parser(reading: &Reading) -> Box<dyn ColumnParser> {
     let Reading { data_type, mark, order } = reading.clone();
     let integer =
         move |text: &str| text.parse::<i64>().ok().map(i128::from).or_else(|| Number::scan(text, mark)?.to_integer());
-    let ticks = |nanos: i128, per_tick: i64| (nanos % i128::from(per_tick) == 0).then(|| nanos / i128::from(per_tick));
-    let instant = move |per_tick| move |text: &str| ticks(Moment::scan(text)?.nanos(order)?, per_tick);
-    let time = move |unit| move |text: &str| ticks(time_of_day(text)?.into(), nanos_per(unit));
+    let ticks = |nanos: i64, per_tick: i64| (nanos % per_tick == 0).then(|| i128::from(nanos / per_tick));
+    let instant = move |per_tick: i64| {
+        let per_day = i128::from(NANOS_PER_DAY / per_tick);
+        move |text: &str| {
+            let moment = Moment::scan(text)?;
+            Some(i128::from(moment.days(order)?) * per_day + ticks(moment.nanos_into_day(), per_tick)?)
+        }
+    };
+    let time = move |unit| move |text: &str| ticks(time_of_day(text)?, nanos_per(unit));
     let decimal = move |precision: u8, scale| {
         let limit = i256::from(10).wrapping_pow(precision.into());
-        move |text: &str| Number::scan(text, mark)?.scaled(scale).filter(|value| -limit < *value && *value < limit)
+        let places = usize::try_from(scale).ok().filter(|_| mark == '.');
+        move |text: &str| {
+            let plain = places.and_then(|places| plain_scaled(text, places)).map(i256::from);
+            plain.or_else(|| Number::scan(text, mark)?.scaled(scale)).filter(|value| -limit < *value && *value < limit)
+        }
     };
     match data_type {
         Null => Box::new(Nulls(0)),
@@ -110,6 +123,10 @@ struct Primitives<T: ArrowPrimitiveType, F> {
 }
 
 impl<T: ArrowPrimitiveType, F: Fn(&str) -> Option<T::Native>> ColumnParser for Primitives<T, F> {
+    fn reserve(&mut self, rows: usize, _: usize) {
+        self.values = PrimitiveBuilder::with_capacity(rows);
+    }
+
     fn push(&mut self, text: Option<&str>) -> bool {
         let value = text.filter(|text| !text.is_empty()).map(&self.parse);
         self.values.append_option(value.flatten());
@@ -137,6 +154,10 @@ impl ColumnParser for BooleanBuilder {
 struct Texts(StringBuilder, DataType);
 
 impl ColumnParser for Texts {
+    fn reserve(&mut self, rows: usize, bytes: usize) {
+        self.0 = StringBuilder::with_capacity(rows, bytes);
+    }
+
     fn push(&mut self, text: Option<&str>) -> bool {
         self.0.append_option(text);
         true

@@ -1,7 +1,5 @@
 //! Writes values as text that gives them back exactly.
 
-use std::io::Write;
-
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, OffsetSizeTrait, cast::AsArray, types::*};
 use arrow_buffer::{OffsetBuffer, ScalarBuffer};
 use arrow_cast::display::array_value_to_string;
@@ -53,19 +51,14 @@ pub fn check(fields: &Fields) -> Result<Vec<String>> {
 pub fn bare(array: &ArrayRef, field: &Field) -> Result<Printer> {
     use DataType::*;
     let (extension, children) = (Extension::of(field), child_fields(field.data_type()));
+    let is_bare = field.metadata().contains_key(WHOLE_NUMBERS_KEY);
     Ok(match *array.data_type() {
         Int8 if extension == Some(Extension::Bool8) => bare(&convert(array, &Boolean)?, field)?,
         FixedSizeBinary(_) if extension == Some(Extension::Uuid) => {
             let values = array.as_fixed_size_binary().clone();
             Box::new(move |row, out| out.extend_from_slice(&format_uuid(values.value(row))))
         }
-        Float64 if field.metadata().contains_key(WHOLE_NUMBERS_KEY) => each::<Float64Type>(array, |value, out| {
-            if value as i64 as f64 == value && value.abs() < 2f64.powi(63) {
-                write_integer(value as i64, out);
-            } else {
-                write_float(ryu::Buffer::new().format(value), out);
-            }
-        }),
+        Float64 if is_bare => each::<Float64Type>(array, write_bare_float),
         Boolean => {
             let flags = array.as_boolean().clone();
             Box::new(move |row, out| out.extend_from_slice(if flags.value(row) { b"true" } else { b"false" }))
@@ -76,10 +69,18 @@ pub fn bare(array: &ArrayRef, field: &Field) -> Result<Printer> {
         Float16 => bare(&convert(array, &Float32)?, field)?,
         Float32 => each::<Float32Type>(array, |value, out| write_float(ryu::Buffer::new().format(value), out)),
         Float64 => each::<Float64Type>(array, |value, out| write_float(ryu::Buffer::new().format(value), out)),
-        Decimal32(_, scale) => each::<Decimal32Type>(array, move |value, out| write_decimal(value, scale, out)),
-        Decimal64(_, scale) => each::<Decimal64Type>(array, move |value, out| write_decimal(value, scale, out)),
-        Decimal128(_, scale) => each::<Decimal128Type>(array, move |value, out| write_decimal(value, scale, out)),
-        Decimal256(_, scale) => each::<Decimal256Type>(array, move |value, out| write_decimal(value, scale, out)),
+        Decimal32(_, scale) => decimal::<Decimal32Type>(array, scale, write_integer),
+        Decimal64(_, scale) => decimal::<Decimal64Type>(array, scale, write_integer),
+        Decimal128(_, scale @ 1..) if is_bare => {
+            without_final_zeros(decimal::<Decimal128Type>(array, scale, write_integer))
+        }
+        Decimal128(_, scale) => decimal::<Decimal128Type>(array, scale, |value, out| match i64::try_from(value) {
+            Ok(narrow) => write_integer(narrow, out),
+            Err(_) => write_integer(value, out),
+        }),
+        Decimal256(_, scale) => {
+            decimal::<Decimal256Type>(array, scale, |value, out| out.extend(value.to_string().bytes()))
+        }
         Date32 => each::<Date32Type>(array, |days, out| write_date(days.into(), out)),
         Date64 => ticks(array, |value, out| match value % 86_400_000 {
             0 => write_date(value / 86_400_000, out),
@@ -139,7 +140,14 @@ pub fn bare(array: &ArrayRef, field: &Field) -> Result<Printer> {
             };
             sequence(*b"{}", array.as_map().offsets().clone(), Box::new(entry))
         }
-        Struct(ref fields) => object(fields, array.as_struct().columns())?,
+        Struct(ref fields) => {
+            let members = fields.iter().zip(array.as_struct().columns());
+            object(
+                members
+                    .map(|(field, column)| Ok((label(field.name()), json(column, field)?)))
+                    .collect::<Result<_>>()?,
+            )
+        }
         Union(..) => variant(array, bare)?,
         _ => {
             let array = array.clone();
@@ -149,7 +157,7 @@ pub fn bare(array: &ArrayRef, field: &Field) -> Result<Printer> {
 }
 
 /// Prints the values and nulls of a plain array as JSON. What JSON has no form for becomes a string.
-fn json(array: &ArrayRef, field: &Field) -> Result<Printer> {
+pub fn json(array: &ArrayRef, field: &Field) -> Result<Printer> {
     let value = match array.data_type() {
         _ if Extension::of(field) == Some(Extension::Json) => embed(bare(array, field)?),
         DataType::Union(..) => variant(array, json)?,
@@ -171,20 +179,22 @@ fn json(array: &ArrayRef, field: &Field) -> Result<Printer> {
     Ok(Box::new(move |row, out| if nulls.is_null(row) { out.extend_from_slice(b"null") } else { value(row, out) }))
 }
 
-pub fn object(fields: &Fields, columns: &[ArrayRef]) -> Result<Printer> {
-    let members = fields.iter().zip(columns).enumerate().map(|(index, (field, column))| {
-        let label = format!("{}{}:", if index == 0 { "" } else { "," }, serde_json::Value::from(field.name().as_str()));
-        Ok((label, json(column, field)?))
-    });
-    let members = members.collect::<Result<Vec<_>>>()?;
-    Ok(Box::new(move |row, out| {
+/// What stands before a member's value.
+pub fn label(name: &str) -> String {
+    format!("{}:", serde_json::Value::from(name))
+}
+
+/// Each member has its [`label`].
+pub fn object(mut members: Vec<(String, Printer)>) -> Printer {
+    members.iter_mut().skip(1).for_each(|(label, _)| label.insert(0, ','));
+    Box::new(move |row, out| {
         out.push(b'{');
         for (label, value) in &members {
             out.extend_from_slice(label.as_bytes());
             value(row, out);
         }
         out.push(b'}');
-    }))
+    })
 }
 
 /// JSON text stands as it is, on one line. Anything else that claims to be JSON becomes a string.
@@ -268,6 +278,15 @@ pub fn float_text(value: f64) -> String {
     ryu::Buffer::new().format(value).to_owned()
 }
 
+/// A whole number has no point.
+pub fn write_bare_float(value: f64, out: &mut Vec<u8>) {
+    if (value as i64 as f64).to_bits() == value.to_bits() && value.abs() < 1e16 {
+        write_integer(value as i64, out);
+    } else {
+        write_float(ryu::Buffer::new().format(value), out);
+    }
+}
+
 /// An exponent always gets its sign, since `1e16` could be a code.
 fn write_float(shortest: &str, out: &mut Vec<u8>) {
     match shortest.split_once('e') {
@@ -276,13 +295,34 @@ fn write_float(shortest: &str, out: &mut Vec<u8>) {
     }
 }
 
-fn write_decimal(value: impl std::fmt::Display, scale: i8, out: &mut Vec<u8>) {
-    let start = out.len();
-    write!(out, "{value}").expect("a vector takes any bytes");
+fn decimal<T: ArrowPrimitiveType>(
+    array: &ArrayRef,
+    scale: i8,
+    write_digits: impl Fn(T::Native, &mut Vec<u8>) + 'static,
+) -> Printer {
+    each::<T>(array, move |value, out| {
+        let start = out.len();
+        write_digits(value, out);
+        apply_scale(scale, start, out);
+    })
+}
+
+/// For numbers that have a point.
+fn without_final_zeros(number: Printer) -> Printer {
+    Box::new(move |row, out| {
+        number(row, out);
+        while out.pop_if(|last| *last == b'0').is_some() {}
+        out.pop_if(|last| *last == b'.');
+    })
+}
+
+/// Makes a decimal of the integer from `start` to the end of `out`.
+fn apply_scale(scale: i8, start: usize, out: &mut Vec<u8>) {
     let (first, places) = (start + usize::from(out[start] == b'-'), usize::from(scale.unsigned_abs()));
     if scale > 0 {
-        let padding = (places + 1).saturating_sub(out.len() - first);
-        out.splice(first..first, std::iter::repeat_n(b'0', padding));
+        while out.len() - first <= places {
+            out.insert(first, b'0');
+        }
         out.insert(out.len() - places, b'.');
     } else if out[first] != b'0' {
         out.extend(std::iter::repeat_n(b'0', places));
@@ -294,10 +334,12 @@ fn write_date(days: i64, out: &mut Vec<u8>) {
     let year = i64::from(date.year()) + 400 * days.div_euclid(DAYS_PER_CYCLE);
     out.extend((year < 0).then_some(b'-').or((year > 9999).then_some(b'+')));
     write_padded(year.unsigned_abs(), 4, out);
-    for part in [date.month(), date.day()] {
-        out.push(b'-');
-        write_padded(part.into(), 2, out);
-    }
+    write_parts(b'-', [date.month().into(), date.day().into()], out);
+}
+
+/// Two numbers of two digits, each after `mark`.
+fn write_parts(mark: u8, parts: [u64; 2], out: &mut Vec<u8>) {
+    out.extend_from_slice(parts.map(|part| [mark, b'0' + (part / 10) as u8, b'0' + (part % 10) as u8]).as_flattened());
 }
 
 fn write_instant(value: i64, unit: TimeUnit, out: &mut Vec<u8>) {
@@ -312,10 +354,7 @@ fn write_time(value: i64, unit: TimeUnit, out: &mut Vec<u8>) {
     let seconds = value.unsigned_abs() / per_second;
     out.extend((value < 0).then_some(b'-'));
     write_padded(seconds / 3600, 2, out);
-    for part in [seconds / 60 % 60, seconds % 60] {
-        out.push(b':');
-        write_padded(part, 2, out);
-    }
+    write_parts(b':', [seconds / 60 % 60, seconds % 60], out);
     write_fraction(value.unsigned_abs() % per_second * nanos_per(unit) as u64, out);
 }
 

@@ -1,6 +1,7 @@
 //! Turns batches into files.
 
 mod blocks;
+mod copied_cells;
 mod encoding;
 mod files;
 mod folder_names;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::{Schema, SchemaRef};
+pub use copied_cells::CopiedCells;
 pub use encoding::Encoding;
 pub use output_stream::OutputStream;
 pub use partitioned::FolderWriter;
@@ -23,7 +25,13 @@ use saltjoin_core::{
 use self::blocks::Blocks;
 use crate::{
     FileOutput, Format, Remote, Written,
-    formats::{csv::CsvRows, ipc::IpcEncoding, ndjson::JsonRows, parquet::ParquetEncoding, text::TextEncoding},
+    formats::{
+        csv::CsvRows,
+        ipc::IpcEncoding,
+        json::JsonRows,
+        parquet::ParquetEncoding,
+        text::{Span, TextEncoding},
+    },
 };
 
 trait Writing: Sink {
@@ -38,6 +46,20 @@ impl FileSink {
     /// # Errors
     /// When the format cannot hold a column of `schema`, or does not have the compression.
     pub fn create(context: &Context, schema: SchemaRef, output: FileOutput, remote: Arc<dyn Remote>) -> Result<Self> {
+        Self::with_spans(context, Span::each(&schema), schema, output, remote)
+    }
+
+    /// For the batches of [`CopiedCells`], whose `spans` make up `schema`.
+    ///
+    /// # Errors
+    /// As for [`Self::create`].
+    pub fn with_spans(
+        context: &Context,
+        spans: Vec<Span>,
+        schema: SchemaRef,
+        output: FileOutput,
+        remote: Arc<dyn Remote>,
+    ) -> Result<Self> {
         let FileOutput { target, format, compression, escape_formulas } = output;
         // Each worker holds a block, and one more may be on its way to a remote file.
         let block_bytes = context.memory.writers() / (context.threads + usize::from(target.is_remote));
@@ -48,12 +70,11 @@ impl FileSink {
             }
             Format::Arrow => Box::new(Blocks::new(IpcEncoding::new(&typed(), compression)?, target, remote)),
             Format::Csv | Format::Tsv => {
-                let delimiter = if format == Format::Csv { b',' } else { b'\t' };
-                let rows = CsvRows::new(&schema, delimiter, escape_formulas.unwrap_or(false));
+                let rows = CsvRows::new(&schema, spans, format, escape_formulas.unwrap_or(false));
                 Box::new(Blocks::new(TextEncoding::new(rows, &schema, compression, block_bytes)?, target, remote))
             }
             Format::Ndjson => Box::new(Blocks::new(
-                TextEncoding::new(JsonRows(schema.clone()), &schema, compression, block_bytes)?,
+                TextEncoding::new(JsonRows { schema: schema.clone(), spans }, &schema, compression, block_bytes)?,
                 target,
                 remote,
             )),

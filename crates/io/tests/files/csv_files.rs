@@ -17,12 +17,7 @@ use crate::{
 
 fn read_as(bytes: impl AsRef<[u8]>, csv: CsvOptions, key: Option<DataType>) -> Result<Vec<String>> {
     let bench = Bench::new(3, 1 << 20);
-    let files = FileSet {
-        files: vec![bench.save("a.csv", bytes)],
-        format: Format::Csv,
-        csv: Some(csv),
-        partition_types: Default::default(),
-    };
+    let files = FileSet { csv: Some(csv), ..FileSet::new(vec![bench.save("a.csv", bytes)], Format::Csv) };
     let source = bench.open_set(files, &key.map(|key| ("K".to_owned(), key)).into_iter().collect::<Vec<_>>())?;
     bench.columns(&*source)?;
     Ok(bench.describe(&*source))
@@ -146,14 +141,16 @@ fn inference_alters_no_identifier() {
 fn what_is_ambiguous_names_the_option_that_settles_it() {
     let options = CsvOptions::default;
     let dates = "n,day\n1,\n2,03/04/2024\n";
-    assert_refused(read(dates), &["a.csv, line 3", "03/04/2024", "\"day\"", "csv.dateOrder"]);
+    let key = |text| read_as(text, options(), Some(DataType::Null));
+    assert_eq!(read(dates).unwrap()[1], "day: Utf8 = ∅|03/04/2024");
+    assert_refused(key("n,k\n1,\n2,03/04/2024\n"), &["a.csv, line 3", "03/04/2024", "\"k\"", "csv.dateOrder"]);
     let month_first = CsvOptions { date_order: Some(DateOrder::Mdy), ..options() };
     assert_eq!(read_as(dates, month_first, None).unwrap()[1], "day: Date32 = ∅|2024-03-04");
     assert_eq!(read("a,b\n25/01/2024,03/04/2024\n").unwrap()[1], "b: Date32 = 2024-04-03");
 
     let day_first = CsvOptions { date_order: Some(DateOrder::Dmy), ..options() };
     assert_eq!(read_as("a\n1.2.2003\n", day_first, None).unwrap(), ["a: Date32 = 2003-02-01"]);
-    assert_refused(read("version,day\n1.13.2003,03/04/2024\n"), &["csv.dateOrder"]);
+    assert_refused(key("version,k\n1.13.2003,03/04/2024\n"), &["csv.dateOrder"]);
     let pointed = CsvOptions { decimal: Some('.'), ..options() };
     assert_eq!(
         read_as("a,b\n10.50,1.10\n0.25,3\n", pointed, None).unwrap(),
@@ -162,14 +159,14 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
     assert_eq!(read("a;b\n1;10,50\n").unwrap()[1], "b: Decimal128(4, 2) = 10.50");
 
     let amounts = "n;sum\n1;1.234\n";
-    assert_refused(read(amounts), &["line 2", "1.234", "csv.decimal"]);
+    assert_refused(key("n;k\n1;1.234\n"), &["line 2", "1.234", "csv.decimal"]);
     assert_eq!(read_as(amounts, CsvOptions { decimal: Some(','), ..options() }, None).unwrap()[1], "sum: Int64 = 1234");
     assert_eq!(read("a;b\n0,5;1,234\n").unwrap()[1], "b: Float64 = 1.234");
 
     assert_eq!(read("a\tb\n1.234\t1,234\n").unwrap(), ["a: Float64 = 1.234", "b: Utf8 = 1,234"]);
 
     let cyrillic = b"n\n\xcc\xee\xf1\xea\xe2\xe0\n";
-    assert_refused(read(cyrillic), &["line 2", "csv.encoding"]);
+    assert_eq!(read(cyrillic).unwrap(), ["n: Utf8 = Москва"]);
     let named = CsvOptions { encoding: Some("windows-1251".into()), ..options() };
     assert_eq!(read_as(cyrillic, named, None).unwrap(), ["n: Utf8 = Москва"]);
     assert_refused(

@@ -31,12 +31,7 @@ fn members_from_any_line_or_file_become_columns() {
 #[test]
 fn a_key_takes_the_other_sides_type() {
     let bench = Bench::roomy();
-    let files = FileSet {
-        files: vec![bench.save("a", r#"{"day":"2024-03-04","id":7}"#)],
-        format: Ndjson,
-        csv: None,
-        partition_types: Default::default(),
-    };
+    let files = FileSet::new(vec![bench.save("a", r#"{"day":"2024-03-04","id":7}"#)], Ndjson);
     let source = bench.open_set(files, &[("day".into(), DataType::Date32), ("id".into(), DataType::Utf8)]).unwrap();
     assert_eq!(bench.describe(&*source), ["day: Date32 = 2024-03-04", "id: Utf8 = 7"]);
 }
@@ -48,7 +43,11 @@ fn faults_are_named() {
     for (text, mention) in [
         ("{\"a\":1}\n{\"a\":\n1}".to_owned(), "line 2: the JSON is not valid"),
         ("{\"a\":1} {\"a\":2}".to_owned(), "line 1: the JSON is not valid"),
-        ("[{\"a\":1}]".to_owned(), "line 1: a JSON array"),
+        ("[{\"a\":1},\n2]".to_owned(), "line 2: \"2]\" is not an object"),
+        ("[{\"a\":1},\n".to_owned(), "the array is never closed"),
+        ("[{\"a\":1}]\n[{\"a\":2}]".to_owned(), "something follows the end of the array"),
+        ("[{\"a\":1}\n{\"a\":2}]".to_owned(), "line 2: the JSON is not valid"),
+        ("[\n{\n\"a\":01}]".to_owned(), "line 3: the JSON is not valid"),
         (format!("{{\"a\":{}{}}}", "[".repeat(100_000), "]".repeat(100_000)), "60 deep"),
         (format!("{{{}}}", wide.join(",")), "20000 columns"),
     ] {

@@ -146,12 +146,7 @@ fn folders_add_columns_without_altering_their_names() {
         part("b", [None, Some("12"), None, Some("2")]),
     ];
     let describe = |types| {
-        let files = saltjoin_io::FileSet {
-            files: files.clone(),
-            format: Format::Parquet,
-            csv: None,
-            partition_types: Default::default(),
-        };
+        let files = saltjoin_io::FileSet::new(files.clone(), Format::Parquet);
         bench.describe(&*bench.open_set(files, types).unwrap())
     };
     let inferred = ["year: Int64 = 2024|∅", "month: Utf8 = 01|12", "day: Date32 = 2024-01-31|∅", "rate: Utf8 = 1.50|2"];

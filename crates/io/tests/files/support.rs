@@ -105,11 +105,11 @@ impl Bench {
     pub fn open_set(&self, files: FileSet, types: &[(String, DataType)]) -> Result<Arc<dyn Source>> {
         let hint = |(name, other_type): (String, DataType)| saltjoin_io::KeyHint { name, other_type, is_guess: false };
         let keys: Vec<_> = types.iter().cloned().map(hint).collect();
-        Ok(saltjoin_io::open(&self.context(), files, &keys, None, self.store.clone())?.source)
+        Ok(Arc::new(saltjoin_io::open(&self.context(), files, &keys, None, self.store.clone())?.source))
     }
 
     pub fn open(&self, format: Format, files: &[InputFile]) -> Result<Arc<dyn Source>> {
-        self.open_set(FileSet { files: files.to_vec(), format, csv: None, partition_types: Default::default() }, &[])
+        self.open_set(FileSet::new(files.to_vec(), format), &[])
     }
 
     /// Scans `columns`, and checks the promises of `Source` on the way.

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use saltjoin_core::{Code, Error, Result};
+use saltjoin_core::Result;
 
-use super::tokens::{Cell, Tokens};
+use super::syntax::{Cell, Syntax};
 use crate::{
     CsvOptions,
     formats::text::Lines,
@@ -18,13 +18,15 @@ const LOOKAHEAD_RECORDS: usize = 200;
 const MAX_TITLE_RECORDS: usize = 30;
 
 pub struct Layout {
-    pub delimiter: u8,
+    pub syntax: Syntax,
     /// One for each field of a record.
     pub names: Vec<String>,
     /// How many fields there are up to the last that the header names.
     pub named: usize,
     /// The line of the first record after the header.
     pub first_line: u64,
+    /// The line of the header, if something that could be data was skipped above it.
+    pub guessed_header_line: Option<u64>,
 }
 
 struct Record<'a> {
@@ -46,59 +48,70 @@ impl Record<'_> {
 
 /// The first lines, as one delimiter splits them.
 struct Guess<'a> {
-    delimiter: u8,
+    syntax: Syntax,
     /// From the header on.
     records: Vec<Record<'a>>,
+    has_dropped_rows: bool,
 }
 
 impl<'a> Guess<'a> {
-    fn new(text: &'a str, start: usize, delimiter: u8) -> Self {
-        let (mut tokens, mut cells) = (Tokens::new(text, delimiter, start), Vec::new());
-        let mut records: Vec<Record> = Vec::new();
-        while let Ok(Some(start)) = tokens.next_record(&mut cells, MAX_COLUMNS + 1) {
-            let follows_gap = records.last().is_some_and(|last| last.end < start);
-            records.push(Record { cells: std::mem::take(&mut cells), start, end: tokens.offset, follows_gap });
+    fn new(text: &'a str, mut offset: usize, syntax: Syntax) -> Self {
+        let (mut records, mut ends) = (Vec::<Record>::new(), Vec::new());
+        // Names and types show only without their spaces.
+        let trimming = Syntax { keeps_spaces: false, ..syntax.clone() };
+        while let Ok(Some(start)) = trimming.next_record(text.as_bytes(), &mut offset, &mut ends) {
+            let (follows_gap, mut from) = (records.last().is_some_and(|last| last.end < start), start);
+            let fields = ends.drain(..).map(|end| &text[std::mem::replace(&mut from, end as usize + 1)..end as usize]);
+            let cells = fields.take(MAX_COLUMNS + 1).map(|field| trimming.cell(field)).collect();
+            records.push(Record { cells, start, end: offset, follows_gap });
             if records.len() == LOOKAHEAD_RECORDS {
                 break;
             }
         }
-        Self { delimiter, records }
+        Self { syntax, records, has_dropped_rows: false }
     }
 
     /// Drops what stands above the header. Unless the signs are clear it drops nothing, and a
     /// record that does not fit the first one is then reported.
     fn drop_title(&mut self, is_expected_delimiter: bool) {
+        let header = self.header_below_preamble().or_else(|| self.header_below_title(is_expected_delimiter));
+        self.has_dropped_rows = self.records.drain(..header.unwrap_or(0)).any(|title| title.filled() > 1);
+    }
+
+    /// A last section that is wider than all before it cannot be more of their rows.
+    fn header_below_preamble(&self) -> Option<usize> {
+        let [.., before_last, last] = &self.records[..] else { return None };
+        let width = last.cells.len().min(before_last.cells.len());
+        let header = self.records.iter().take(MAX_TITLE_RECORDS).position(|record| record.cells.len() >= width)?;
+        let (record, below) = (&self.records[header], &self.records[header + 1..]);
+        let has_name = record.cells.iter().any(|cell| !cell.text.is_empty() && !looks_typed(&cell.text));
+        let is_table = !below.is_empty() && below.iter().all(|row| row.cells.len() == record.cells.len());
+        (record.follows_gap && has_name && is_table && 2 * record.filled() > width).then_some(header)
+    }
+
+    fn header_below_title(&self, is_expected_delimiter: bool) -> Option<usize> {
         let mut counts = BTreeMap::<usize, usize>::new();
         self.records.iter().for_each(|record| *counts.entry(record.cells.len()).or_default() += 1);
-        let Some((width, _)) = counts.into_iter().max_by_key(|(_, count)| *count) else { return };
+        let (width, _) = counts.into_iter().max_by_key(|(_, count)| *count)?;
         let spans_table = |record: &Record| record.cells.len() >= width && 2 * record.filled() > width;
-        let Some(header) = self.records.iter().take(MAX_TITLE_RECORDS).position(spans_table) else { return };
+        let header = self.records.iter().take(MAX_TITLE_RECORDS).position(spans_table)?;
         let (above, record) = (&self.records[..header], &self.records[header]);
-        let is_plausible = !record.has_typed() && above.iter().all(|title| title.filled() < record.filled());
+        // Years are common as names, but a row of data after a blank line has them too.
+        let is_year = |text: &str| matches!(text.as_bytes(), [b'1', b'9', _, _] | [b'2', b'0', _, _]);
+        let has_names =
+            record.cells.iter().all(|cell| !looks_typed(&cell.text) || record.follows_gap && is_year(&cell.text));
+        let is_plausible = has_names && above.iter().all(|title| title.filled() < record.filled());
         let is_heading = |title: &Record| title.filled() == 1 && (title.cells.len() == 1 || width > 2);
         let is_supported = record.follows_gap
             || self.records.get(header + 1).is_some_and(Record::has_typed)
             || is_expected_delimiter && above.iter().all(is_heading);
-        if is_plausible && is_supported {
-            self.records.drain(..header);
-        }
+        (is_plausible && is_supported).then_some(header)
     }
 
     /// Whether it splits the header, how many records have as many fields, and how many that is.
     fn score(&self) -> (bool, usize, usize) {
         let width = self.records.first().map_or(0, |header| header.cells.len());
         (width > 1, self.records.iter().filter(|record| record.cells.len() == width).count(), width)
-    }
-}
-
-fn given_delimiter(options: &CsvOptions) -> Result<Option<u8>> {
-    match options.delimiter.as_deref().map(str::as_bytes) {
-        None => Ok(None),
-        Some(&[delimiter]) if !b"\"\r\n".contains(&delimiter) => Ok(Some(delimiter)),
-        Some(_) => {
-            let message = "`csv.delimiter` must be one ASCII character, and neither a quote nor a line end.";
-            Err(Error::new(Code::InvalidOption, message))
-        }
     }
 }
 
@@ -109,10 +122,10 @@ pub fn skip_lines(bytes: &[u8], count: usize) -> Option<usize> {
 }
 
 /// Returns `None` when `head`, which is not the whole file, has too few records to tell.
-pub fn detect(head: &Lines, is_whole: bool, options: &CsvOptions, usual: u8) -> Result<Option<Layout>> {
-    let text = head.text.as_ref();
+pub fn detect(head: &Lines, is_whole: bool, options: &CsvOptions, syntax: &Syntax) -> Result<Option<Layout>> {
+    let (text, usual) = (head.text(), syntax.delimiter);
     let mut start = skip_lines(text.as_bytes(), options.skip_rows.unwrap_or(0)).unwrap_or(text.len());
-    let mut delimiter = given_delimiter(options)?;
+    let mut delimiter = options.delimiter.as_ref().map(|_| usual);
     // Excel takes the delimiter from such a line.
     if let [b's', b'e', b'p', b'=', named @ (b'\t' | b' '..=b'~'), b'\r' | b'\n', ..] = text.as_bytes()[start..] {
         delimiter.get_or_insert(named);
@@ -120,7 +133,7 @@ pub fn detect(head: &Lines, is_whole: bool, options: &CsvOptions, usual: u8) -> 
     }
     let has_header = options.header.unwrap_or(true);
     let guess = |candidate: u8| {
-        let mut guess = Guess::new(text, start, candidate);
+        let mut guess = Guess::new(text, start, Syntax { delimiter: candidate, ..syntax.clone() });
         if has_header && options.skip_rows.is_none() {
             guess.drop_title(candidate == delimiter.unwrap_or(usual));
         }
@@ -141,7 +154,8 @@ pub fn detect(head: &Lines, is_whole: bool, options: &CsvOptions, usual: u8) -> 
     let line_after = |offset| head.line_at(offset) + u64::from(offset == text.len() && !text.ends_with(['\n', '\r']));
     let Some(first) = best.records.first() else {
         return Ok(Some(Layout {
-            delimiter: best.delimiter,
+            syntax: best.syntax,
+            guessed_header_line: None,
             names: Vec::new(),
             named: 0,
             first_line: line_after(start),
@@ -169,7 +183,8 @@ pub fn detect(head: &Lines, is_whole: bool, options: &CsvOptions, usual: u8) -> 
     let names: Vec<_> = names.iter().enumerate().map(name).collect();
     let first_line = line_after(if has_header { first.end } else { first.start });
     Ok(Some(Layout {
-        delimiter: best.delimiter,
+        syntax: best.syntax.clone(),
+        guessed_header_line: best.has_dropped_rows.then(|| head.line_at(first.start)),
         names: distinct_names(names.iter().map(String::as_str)),
         named,
         first_line,

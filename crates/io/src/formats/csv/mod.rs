@@ -1,9 +1,17 @@
 //! CSV and TSV.
+//!
+//! `layout` finds the delimiter and the header, `inference` studies each file's cells, `schema` settles the columns of
+//! all the files, and `records` parses or copies the cells that a `grid` has found.
 
+mod grid;
+mod inference;
 mod layout;
-mod reader;
-mod tokens;
+mod odd_rows;
+mod records;
+mod schema;
+mod syntax;
 mod writer;
 
-pub use reader::open;
-pub use writer::CsvRows;
+pub use inference::Flavor;
+pub use schema::open;
+pub use writer::{CsvRows, quote};

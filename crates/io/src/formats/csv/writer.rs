@@ -2,16 +2,21 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use arrow_array::ArrayRef;
+use arrow_array::{Array, ArrayRef, BinaryArray, cast::AsArray};
 use arrow_schema::{DataType, FieldRef, Schema};
 use saltjoin_core::{Result, columns::plain_type};
 
+use super::syntax::Syntax;
 use crate::{
-    formats::text::TextRows,
+    CsvOptions, Format,
+    byte_masks::find,
+    formats::text::{Span, TextRows},
     values::{print, quoted},
 };
 
 const MAX_NAMED_COLUMNS: usize = 5;
+/// Other usual delimiters are quoted too, since readers guess which one a file has.
+pub const SPECIAL_BYTES: [u8; 7] = *b",;\t|\"\n\r";
 
 struct Column {
     field: FieldRef,
@@ -22,6 +27,7 @@ struct Column {
 
 pub struct CsvRows {
     columns: Vec<Column>,
+    spans: Vec<Span>,
     delimiter: u8,
     escapes_formulas: bool,
     /// The column that has `""` in a row of nulls, which a reader would otherwise skip as blank.
@@ -41,7 +47,7 @@ fn stays_typed(data_type: &DataType) -> bool {
 }
 
 /// Whether a spreadsheet would run `text`. It takes a signed number for a number.
-fn is_formula(text: &[u8]) -> bool {
+pub fn is_formula(text: &[u8]) -> bool {
     match (text.first(), text.trim_ascii_start()) {
         (Some(b'\t' | b'\r'), _) | (_, [b'=' | b'@', ..]) => true,
         (_, [b'+' | b'-', rest @ ..]) => !rest.iter().all(|byte| byte.is_ascii_digit() || *byte == b'.'),
@@ -49,19 +55,42 @@ fn is_formula(text: &[u8]) -> bool {
     }
 }
 
-/// Other usual delimiters are quoted too, since readers guess which one a file has.
-fn needs_quotes(text: &[u8]) -> bool {
-    text.is_empty()
-        || text.starts_with(b" ")
-        || text.ends_with(b" ")
-        || text.starts_with("\u{feff}".as_bytes())
-        || text
-            .iter()
-            .fold(false, |found, byte| found | matches!(byte, b',' | b';' | b'\t' | b'|' | b'"' | b'\n' | b'\r'))
+#[inline]
+pub fn needs_quotes(text: &[u8]) -> bool {
+    matches!(text, [] | [b' ', ..] | [.., b' '] | [0xef, 0xbb, 0xbf, ..])
+        || match text.len() {
+            ..16 => text.iter().any(|byte| matches!(byte, b',' | b';' | b'\t' | b'|' | b'"' | b'\n' | b'\r')),
+            // The last window overlaps the one before it.
+            length => [(0, length & !15), (length - 16, length)]
+                .into_iter()
+                .any(|(start, end)| find(text, start, end, |window| window.any_of(SPECIAL_BYTES)).is_some()),
+        }
+}
+
+pub fn quote(mut text: &[u8], out: &mut Vec<u8>) {
+    out.push(b'"');
+    while let Some(at) = memchr::memchr(b'"', text) {
+        out.extend_from_slice(&text[..=at]);
+        out.push(b'"');
+        text = &text[at + 1..];
+    }
+    out.extend_from_slice(text);
+    out.push(b'"');
+}
+
+pub fn delimiter_of(format: Format) -> u8 {
+    if format == Format::Tsv { b'\t' } else { b',' }
+}
+
+/// One column of a batch.
+enum Values<'a> {
+    /// With the delimiters that stand between its cells where they are padding.
+    Copied(&'a BinaryArray, usize),
+    Printed(&'a Column, print::Printer, Option<arrow_buffer::NullBuffer>),
 }
 
 impl CsvRows {
-    pub fn new(schema: &Schema, delimiter: u8, escapes_formulas: bool) -> Self {
+    pub fn new(schema: &Schema, spans: Vec<Span>, format: Format, escapes_formulas: bool) -> Self {
         let columns = schema.fields().iter().map(|field| {
             let plain = plain_type(field.data_type());
             let is_free = !(plain.is_numeric() || plain.is_temporal() || plain == DataType::Boolean);
@@ -69,7 +98,8 @@ impl CsvRows {
         });
         Self {
             columns: columns.collect(),
-            delimiter,
+            spans,
+            delimiter: delimiter_of(format),
             escapes_formulas,
             marker: schema.fields().iter().rposition(|field| stays_typed(field.data_type())),
             has_marker_value: AtomicBool::new(false),
@@ -88,13 +118,22 @@ impl CsvRows {
         }
         if needs_quotes(&out[start..]) {
             let text = out.split_off(start);
-            out.push(b'"');
-            for piece in text.split_inclusive(|&byte| byte == b'"') {
-                out.extend_from_slice(piece);
-                out.extend(piece.last().filter(|&&last| last == b'"'));
-            }
-            out.push(b'"');
+            quote(&text, out);
         }
+    }
+
+    /// Whether `values`, which are those of `span`, have one in the marker's column.
+    fn has_marker_value(&self, span: &Span, values: &ArrayRef) -> Result<bool> {
+        let Some(marker) = self.marker.filter(|marker| span.columns.contains(marker)) else { return Ok(false) };
+        if !span.is_copied {
+            return Ok(values.logical_null_count() < values.len());
+        }
+        let (syntax, place) = (Syntax::new(&CsvOptions::default(), self.delimiter)?, marker - span.columns.start);
+        Ok(values.as_binary::<i32>().iter().flatten().any(|cells| {
+            let mut ends = vec![u32::MAX];
+            _ = syntax.next_record(cells, &mut 0, &mut ends);
+            ends.get(place + 1).is_some_and(|&end| end > ends[place].wrapping_add(1))
+        }))
     }
 
     /// `record` is the offset of a row that has only its delimiters.
@@ -150,22 +189,30 @@ impl TextRows for CsvRows {
     }
 
     fn write(&self, columns: &[ArrayRef], rows: usize, out: &mut Vec<u8>) -> Result<()> {
-        let printers = columns
-            .iter()
-            .zip(&self.columns)
-            .map(|(values, column)| Ok((print::bare(values, &column.field)?, values.logical_nulls())));
-        let printers = printers.collect::<Result<Vec<_>>>()?;
-        if self.marker.is_some_and(|marker| columns[marker].logical_null_count() < rows) {
-            self.has_marker_value.store(true, Relaxed);
+        let mut each = Vec::new();
+        for (span, values) in self.spans.iter().zip(columns) {
+            if !self.has_marker_value.load(Relaxed) && self.has_marker_value(span, values)? {
+                self.has_marker_value.store(true, Relaxed);
+            }
+            let column = &self.columns[span.columns.start];
+            each.push(match span.is_copied {
+                true => Values::Copied(values.as_binary(), span.columns.len() - 1),
+                false => Values::Printed(column, print::bare(values, &column.field)?, values.logical_nulls()),
+            });
         }
         for row in 0..rows {
             let record = out.len();
-            for (column, (print, nulls)) in self.columns.iter().zip(&printers) {
-                if nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)) {
-                    let start = out.len();
-                    print(row, out);
-                    if column.is_free {
-                        self.protect(column, out, start);
+            for values in &each {
+                match values {
+                    Values::Copied(cells, gaps) if cells.is_null(row) => out.resize(out.len() + gaps, self.delimiter),
+                    Values::Copied(cells, _) => out.extend_from_slice(cells.value(row)),
+                    Values::Printed(_, _, Some(nulls)) if nulls.is_null(row) => {}
+                    Values::Printed(column, print, _) => {
+                        let start = out.len();
+                        print(row, out);
+                        if column.is_free {
+                            self.protect(column, out, start);
+                        }
                     }
                 }
                 out.push(self.delimiter);

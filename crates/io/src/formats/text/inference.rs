@@ -2,14 +2,24 @@
 
 use std::{ops::Range, sync::Mutex};
 
-use encoding_rs::UTF_8;
-use saltjoin_core::{Context, Error, Result, runtime::lock};
+use bytes::Bytes;
+use saltjoin_core::{
+    Context, Error, Result,
+    runtime::{Reservation, lock},
+};
 
 use super::{
-    decode::{Lines, count_lines, unknown_encoding},
-    stream::{Stream, TextObject},
+    Lines,
+    cutter::{Cut, Cutter},
+    stream::TextObject,
 };
-use crate::limits::{LONGEST_RECORD, too_long};
+use crate::values::Spellings;
+
+/// A block and the places of its fields stay in a core's cache.
+const LOCAL_BLOCK_BYTES: usize = 256 << 10;
+const REMOTE_BLOCK_BYTES: usize = 4 << 20;
+const MIN_BLOCK_BYTES: usize = 16 << 10;
+const PREVIEW_BLOCKS: u64 = 64;
 
 /// What a format learns from the first pass.
 pub trait Inference: Sync {
@@ -19,10 +29,31 @@ pub trait Inference: Sync {
     /// Where the last whole record ends in `bytes`, which start with a record.
     fn last_boundary(&self, bytes: &[u8]) -> Option<usize>;
 
+    /// Whether a line's start is nearly always a record's.
+    fn has_a_record_a_line(&self) -> bool {
+        true
+    }
+
     fn start(&self) -> Self::Findings;
 
-    /// Checks a block's records, and counts them.
-    fn visit(&self, findings: &mut Self::Findings, lines: &Lines) -> Result<u64>;
+    /// Checks the records of the block at `start`. Returns their number, and each field's spellings if it notes them.
+    fn visit(
+        &self,
+        findings: &mut Self::Findings,
+        lines: &Lines,
+        start: u64,
+        is_last: bool,
+    ) -> Result<(u64, Box<[Spellings]>)>;
+}
+
+/// The part of a stream that holds its records.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub start: u64,
+    pub first_line: u64,
+    pub footer_lines: usize,
+    /// Has only about this many bytes read.
+    pub preview_bytes: Option<u64>,
 }
 
 /// Whole records, by their place in the stream.
@@ -30,77 +61,64 @@ pub struct Block {
     pub bytes: Range<u64>,
     pub first_line: u64,
     pub rows: Range<u64>,
+    pub spellings: Box<[Spellings]>,
+    /// Either all the blocks of a file are kept, or none.
+    pub kept: Option<Bytes>,
 }
 
 pub struct Index {
     pub text: TextObject,
     pub blocks: Vec<Block>,
     pub read_bytes: usize,
+    /// The file's rows over those in `blocks`. It is above one only in a preview.
+    pub scale: f64,
+    _kept_bytes: Option<Reservation>,
 }
 
-struct Cutter<'a> {
-    /// Gone once there is nothing more to hand out.
-    stream: Option<Stream<'a>>,
-    rest: Vec<u8>,
-    position: u64,
-    line: u64,
+struct Progress {
+    blocks: Vec<Block>,
+    /// With the start of its block, so that the file's first fault is the one reported.
+    faults: Vec<(u64, Error)>,
+    /// Gone once the blocks no longer fit.
+    kept_bytes: Option<Reservation>,
 }
 
-impl Cutter<'_> {
-    fn next(&mut self, path: &str, inference: &impl Inference, block_bytes: usize) -> Result<Option<(Block, Vec<u8>)>> {
-        let Some(mut stream) = self.stream.take() else { return Ok(None) };
-        let mut bytes = std::mem::take(&mut self.rest);
-        loop {
-            let more = block_bytes.max(bytes.len()).min(LONGEST_RECORD + 2 - bytes.len());
-            if !stream.append(&mut bytes, more as u64)? {
-                break;
-            }
-            // A final CR may be half of a CRLF.
-            if let Some(end) = inference.last_boundary(bytes.strip_suffix(b"\r").unwrap_or(&bytes)) {
-                (self.rest, self.stream) = (bytes.split_off(end), Some(stream));
-                break;
-            }
-            if bytes.len() > LONGEST_RECORD + 1 {
-                return Err(too_long(path, self.line));
-            }
+impl Progress {
+    fn add(&mut self, context: &Context, block: Block, held_bytes: usize) {
+        let fits = |kept: &mut Reservation| kept.try_grow(held_bytes, context.memory.kept_text_headroom());
+        if self.kept_bytes.take_if(|kept| !fits(kept)).is_some() {
+            self.blocks.iter_mut().for_each(|block| block.kept = None);
         }
-        let block =
-            Block { bytes: self.position..self.position + bytes.len() as u64, first_line: self.line, rows: 0..0 };
-        (self.position, self.line) = (block.bytes.end, self.line + count_lines(&bytes));
-        Ok(Some((block, bytes)))
+        self.blocks.push(Block { kept: block.kept.filter(|_| self.kept_bytes.is_some()), ..block });
     }
 }
 
-#[derive(Default)]
-struct Tally {
-    blocks: Vec<Block>,
-    /// With the line of its block, so that the file's first fault is the one reported.
-    faults: Vec<(u64, Error)>,
-    guessed_lines: Vec<u64>,
-    has_utf8: bool,
-}
-
-/// Visits the records from byte `start` of the stream on, which is on line `line`.
-pub fn infer<S: Inference>(
+pub fn infer<I: Inference>(
     context: &Context,
-    text: TextObject,
-    (start, line): (u64, u64),
-    inference: &S,
-) -> Result<(Index, Vec<S::Findings>)> {
-    let (path, read_bytes) = (text.object.path.as_str(), text.read_bytes(context));
-    let block_bytes = context.chunk_bytes.clamp(16 << 10, if text.object.is_remote() { 4 << 20 } else { 1 << 20 });
-    let mut stream = text.stream(context, read_bytes)?;
-    stream.skip_to(start)?;
-    let cutter = Mutex::new(Cutter { stream: Some(stream), rest: Vec::new(), position: start, line });
-    let tally = Mutex::new(Tally::default());
-    let visit = |findings: &mut S::Findings, mut block: Block, bytes: &[u8]| {
-        let lines = Lines::decode(path, bytes, block.first_line, text.encoding)?;
-        block.rows.end = inference.visit(findings, &lines)?;
-        let has_utf8 = lines.guessed_line.is_none() && !bytes.is_ascii();
-        let mut tally = lock(&tally);
-        tally.has_utf8 |= has_utf8;
-        tally.guessed_lines.extend(lines.guessed_line);
-        tally.blocks.push(block);
+    text: &TextObject,
+    extent: Extent,
+    inference: &I,
+) -> Result<(Index, Vec<I::Findings>)> {
+    let most_bytes = match extent.preview_bytes {
+        Some(bytes) => (bytes / PREVIEW_BLOCKS) as usize,
+        None if text.object.is_remote() => REMOTE_BLOCK_BYTES,
+        None => LOCAL_BLOCK_BYTES,
+    };
+    let block_bytes = context.chunk_bytes.min(most_bytes).max(MIN_BLOCK_BYTES);
+    let cutter = Mutex::new(Cutter::new(context, text, extent, block_bytes)?);
+    // The system caches a local file, and copying from there costs less than fresh pages do.
+    let is_kept = text.is_sequential() || text.object.is_remote();
+    let kept_bytes = is_kept.then(|| context.budget.reservation());
+    let progress = Mutex::new(Progress { blocks: Vec::new(), faults: Vec::new(), kept_bytes });
+    let visit = |findings: &mut I::Findings, Cut { mut bytes, start, first_line, is_last, .. }| {
+        if is_last {
+            bytes.shrink_to_fit();
+        }
+        let (held_bytes, bytes) = (bytes.capacity(), Bytes::from(bytes));
+        let (rows, spellings) = inference.visit(findings, &text.decode(bytes.clone(), first_line)?, start, is_last)?;
+        let place = start..start + bytes.len() as u64;
+        let block = Block { bytes: place, first_line, rows: 0..rows, spellings, kept: Some(bytes) };
+        lock(&progress).add(context, block, held_bytes);
         Ok(())
     };
     let workers = (text.object.size as usize).div_ceil(block_bytes / 4).clamp(1, context.threads);
@@ -108,26 +126,23 @@ pub fn infer<S: Inference>(
         let mut findings = inference.start();
         loop {
             context.check()?;
-            let next = lock(&cutter).next(path, inference, block_bytes);
+            let next = lock(&cutter).next(inference);
             let fault = match next {
                 Ok(None) => return Ok(findings),
-                Ok(Some((block, bytes))) => Some(block.first_line).zip(visit(&mut findings, block, &bytes).err()),
+                Ok(Some(cut)) => Some(cut.start).filter(|_| !cut.is_guess).zip(visit(&mut findings, cut).err()),
                 Err(error) => Some((u64::MAX, error)),
             };
             if let Some(fault) = fault {
                 lock(&cutter).stream = None;
-                lock(&tally).faults.push(fault);
+                lock(&progress).faults.push(fault);
             }
         }
     })?;
-    drop(cutter);
 
-    let Tally { mut blocks, faults, guessed_lines, has_utf8 } = std::mem::take(&mut *lock(&tally));
-    if let Some((_, error)) = faults.into_iter().min_by_key(|(line, _)| *line) {
+    let scale = 1.0 / (1.0 - lock(&cutter).unread_share);
+    let Progress { mut blocks, faults, kept_bytes } = progress.into_inner().map_err(Error::internal)?;
+    if let Some((_, error)) = faults.into_iter().min_by_key(|(start, _)| *start) {
         return Err(error);
-    }
-    if let Some(line) = guessed_lines.into_iter().min().filter(|_| has_utf8) {
-        return Err(unknown_encoding(path, line, UTF_8));
     }
     blocks.retain(|block| !block.rows.is_empty());
     blocks.sort_unstable_by_key(|block| block.bytes.start);
@@ -135,5 +150,6 @@ pub fn infer<S: Inference>(
         block.rows = first..first + block.rows.end;
         block.rows.end
     });
-    Ok((Index { text, blocks, read_bytes }, findings))
+    let read_bytes = text.read_bytes(context);
+    Ok((Index { text: text.clone(), blocks, read_bytes, scale, _kept_bytes: kept_bytes }, findings))
 }

@@ -1,17 +1,19 @@
-//! What CSV and NDJSON share.
+//! What CSV and JSON share.
 //!
-//! Opening a text file reads all of it once. That pass settles the columns' types, and notes where
-//! each block of whole records starts, so that later scans parse blocks in parallel and know every
-//! row's position.
+//! Opening a text file reads all of it. That pass settles the columns' types before any row is written, and notes where
+//! each block of whole records starts, so that scans parse blocks in parallel and know every row's position.
 
-mod decode;
+mod cutter;
+mod encoding;
 mod file;
 mod inference;
+mod lines;
 mod stream;
 mod writer;
 
-pub use decode::Lines;
-pub use file::{Records, TextFile};
-pub use inference::{Index, Inference, infer};
+pub use cutter::footer_start;
+pub use file::{Cells, Records, TextFile, join_rows};
+pub use inference::{Block, Extent, Index, Inference, infer};
+pub use lines::Lines;
 pub use stream::TextObject;
-pub use writer::{TextEncoding, TextRows};
+pub use writer::{Span, TextEncoding, TextRows};

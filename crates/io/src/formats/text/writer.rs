@@ -18,11 +18,25 @@ const STEP_ROWS: usize = 2048;
 /// Most of the saving of the default level, in under half its time.
 const GZIP_LEVEL: u32 = 3;
 
+/// The columns of the result that one column of a batch stands for.
+#[derive(Clone)]
+pub struct Span {
+    pub columns: std::ops::Range<usize>,
+    /// Whether it holds their cells as they are to be written, or null where all of them are padding.
+    pub is_copied: bool,
+}
+
+impl Span {
+    pub fn each(schema: &Schema) -> Vec<Self> {
+        (0..schema.fields().len()).map(|column| Self { columns: column..column + 1, is_copied: false }).collect()
+    }
+}
+
 /// How a format lays out rows.
 pub trait TextRows: Send + Sync + 'static {
     fn header(&self) -> Vec<u8>;
 
-    /// Appends the `rows` rows of `columns`, which are plain.
+    /// Appends the `rows` rows of `columns`, which are plain, and one for each [`Span`].
     fn write(&self, columns: &[ArrayRef], rows: usize, out: &mut Vec<u8>) -> Result<()>;
 
     fn warnings(&self) -> Vec<String> {

@@ -1,0 +1,403 @@
+//! The first pass over one CSV file: which syntax it has, and what its cells hold.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use bytes::Bytes;
+use memchr::{memchr2, memchr3, memmem, memrchr2};
+use saltjoin_core::{Code, Result};
+
+use super::{
+    grid::Grid,
+    layout::{Layout, detect, skip_lines},
+    odd_rows::Rows,
+    syntax::{Cell, Syntax},
+    writer::{SPECIAL_BYTES, is_formula, needs_quotes},
+};
+use crate::{
+    byte_masks::find,
+    formats::{
+        Reader,
+        text::{Extent, Index, Inference, Lines, TextObject, infer},
+    },
+    limits::{LONGEST_RECORD, too_long},
+    read::object::Object,
+    values::{Evidence, KeyHint, Marks, Pattern, SeenPatterns, Spellings, quoted},
+};
+
+const HEAD_BYTES: usize = 64 << 10;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Flavor {
+    Csv,
+    Tsv,
+    /// A workbook's sheet, whose cells of text are the quoted ones.
+    Sheet,
+}
+
+/// How one file spells its records.
+pub struct Dialect {
+    pub layout: Layout,
+    pub null_values: Vec<String>,
+}
+
+impl Dialect {
+    pub fn value<'a>(&self, cell: &'a Cell) -> Option<&'a str> {
+        (!cell.is_blank() && !self.null_values.iter().any(|null| *null == cell.text)).then_some(&cell.text)
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Column {
+    pub evidence: Evidence,
+    pub text_bytes: u64,
+    pub has_empty_text: bool,
+    pub has_quoted_text: bool,
+    pub has_dropped_spaces: bool,
+    pub has_formula: bool,
+    /// The first value that can be read in two ways, after its line.
+    pub doubtful: Option<(u64, String)>,
+}
+
+impl Column {
+    pub fn merge(&mut self, other: &Self) {
+        self.evidence.merge(&other.evidence);
+        self.text_bytes += other.text_bytes;
+        self.has_empty_text |= other.has_empty_text;
+        self.has_quoted_text |= other.has_quoted_text;
+        self.has_dropped_spaces |= other.has_dropped_spaces;
+        self.has_formula |= other.has_formula;
+        self.doubtful = self.doubtful.take().into_iter().chain(other.doubtful.clone()).min();
+    }
+}
+
+/// How much has to be known of a column's values.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Need {
+    Spelling,
+    Type,
+    /// A key may be narrowed to the other side's type.
+    Range,
+}
+
+/// What a warning is about. Of many files, only the first to have each is named.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Topic {
+    Encoding,
+    Quoting,
+    Preamble,
+    Units,
+    Totals,
+}
+
+#[derive(Default)]
+struct Findings {
+    columns: Vec<Column>,
+    warnings: Vec<(Topic, String)>,
+    /// The first record with line ends in quotes whose lines could each be a record, after its line.
+    swallowed: Option<u64>,
+    has_true_line_breaks: bool,
+    has_stray_escape: bool,
+}
+
+struct Pass<'a> {
+    dialect: &'a Dialect,
+    marks: Marks,
+    needs: Vec<Need>,
+    has_escaped_quote: &'a AtomicBool,
+}
+
+/// One column of one block.
+struct Study<'a> {
+    pass: &'a Pass<'a>,
+    lines: &'a Lines<'a>,
+    column: &'a mut Column,
+    need: Need,
+    seen: SeenPatterns,
+    spellings: Spellings,
+}
+
+impl Study<'_> {
+    /// `has_special_bytes` says whether an unquoted field of the block may need quotes for what is inside it.
+    fn run(mut self, grid: &Grid, place: usize, has_special_bytes: bool) -> Spellings {
+        let (text, Dialect { layout, null_values }) = (self.lines.text(), self.pass.dialect);
+        let (bytes, mut rows, mut text_bytes) = (text.as_bytes(), 0..grid.rows, 0);
+        let is_typed = |study: &Self| study.need > Need::Spelling && !study.column.evidence.is_text();
+        if is_typed(&self) {
+            for span in rows.by_ref().map(|row| grid.span(row, place)).filter(|span| !span.is_empty()) {
+                text_bytes += span.len();
+                let pattern = Pattern::of(bytes, span.clone()).filter(|_| null_values.is_empty());
+                if pattern.is_none_or(|pattern| self.seen.has_new(pattern)) {
+                    self.see(span);
+                    if !is_typed(&self) {
+                        break;
+                    }
+                } else if self.need == Need::Range && pattern.is_some_and(Pattern::is_integer) {
+                    self.column.evidence.see_size(text[span].parse().unwrap_or(0));
+                }
+            }
+        }
+        if !rows.is_empty() {
+            self.spellings |= Spellings::OTHER;
+        }
+        for span in rows.map(|row| grid.span(row, place)).filter(|span| !span.is_empty()) {
+            text_bytes += span.len();
+            let (first, last) = (bytes[span.start], bytes[span.end - 1]);
+            if IS_PLAIN_START[usize::from(first)]
+                && last != b' '
+                && layout.syntax.is_bare(first, last)
+                && null_values.is_empty()
+            {
+                if has_special_bytes
+                    && !self.spellings.has(Spellings::REQUOTED)
+                    && find(bytes, span.start, span.end, |window| window.any_of(SPECIAL_BYTES)).is_some()
+                {
+                    self.spellings |= Spellings::REQUOTED;
+                }
+            } else {
+                self.see(span);
+            }
+        }
+        self.column.text_bytes += text_bytes as u64;
+        self.spellings
+    }
+
+    /// Studies any field, however it is written.
+    fn see(&mut self, span: std::ops::Range<usize>) {
+        let (dialect, field) = (self.pass.dialect, &self.lines.text()[span.clone()]);
+        let (syntax, column) = (&dialect.layout.syntax, &mut *self.column);
+        let cell = syntax.cell(field);
+        let is_unwrapped = cell.text.len() < field.len();
+        let Some(text) = dialect.value(&cell) else { return self.spellings |= Spellings::REQUOTED };
+        column.has_dropped_spaces |= is_unwrapped && !cell.is_quoted;
+        column.has_formula |= is_formula(text.as_bytes());
+        let has_standard_quotes = || syntax.escape.is_none() && field.starts_with('"') && field.ends_with('"');
+        if !self.spellings.has(Spellings::REQUOTED)
+            && (is_unwrapped != needs_quotes(text.as_bytes())
+                || is_unwrapped && !(cell.is_quoted && has_standard_quotes()))
+        {
+            self.spellings |= Spellings::REQUOTED;
+        }
+        column.has_empty_text |= text.is_empty();
+        column.has_quoted_text |= cell.is_quoted && !text.is_empty();
+        let text = if syntax.keeps_spaces { text.trim_matches(' ') } else { text };
+        if text.is_empty() || self.need == Need::Spelling || column.evidence.is_text() {
+            return self.spellings |= Spellings::OTHER;
+        }
+        let pattern = Pattern::of(text.as_bytes(), 0..text.len());
+        self.spellings |= pattern.filter(|_| !is_unwrapped).map_or(Spellings::OTHER, Pattern::spelling);
+        // A bare field is here because its pattern is new.
+        let was_seen = (is_unwrapped || !dialect.null_values.is_empty())
+            && self.need != Need::Range
+            && pattern.is_some_and(|pattern| !self.seen.has_new(pattern.wrapped()));
+        if !was_seen {
+            column.evidence.see(text, self.pass.marks);
+            if column.doubtful.is_none() && column.evidence.is_in_doubt() {
+                column.doubtful = Some((self.lines.line_at(span.start), quoted(text)));
+            }
+        }
+    }
+}
+
+/// The first bytes that make neither a formula nor a reason for quotes.
+const IS_PLAIN_START: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0);
+    while byte < table.len() {
+        table[byte] = !matches!(byte as u8, 0..=b' ' | b'=' | b'+' | b'-' | b'@' | 0xef);
+        byte += 1;
+    }
+    table
+};
+
+impl Pass<'_> {
+    /// Looks for signs that the quotes do not mean what they were taken to.
+    fn check_quotes(&self, findings: &mut Findings, lines: &Lines, grid: &Grid) {
+        let (text, syntax) = (lines.text(), &self.dialect.layout.syntax);
+        for row in 0..grid.rows {
+            let record = &text[grid.record(row)];
+            if record.contains('\\') {
+                findings.has_stray_escape |=
+                    (0..grid.width).any(|at| syntax.has_stray_escape(&text[grid.span(row, at)]));
+            }
+            if findings.has_true_line_breaks || memchr2(b'\n', b'\r', record.as_bytes()).is_none() {
+                continue;
+            }
+            let is_record =
+                |line: &str| line.bytes().filter(|&byte| byte == syntax.delimiter).count() + 1 == grid.width;
+            if grid.width > 1 && record.lines().all(is_record) {
+                findings.swallowed.get_or_insert_with(|| lines.line_at(grid.record(row).start));
+            } else {
+                findings.has_true_line_breaks = true;
+            }
+        }
+    }
+}
+
+impl Inference for Pass<'_> {
+    type Findings = Findings;
+
+    fn last_boundary(&self, bytes: &[u8]) -> Option<usize> {
+        self.dialect.layout.syntax.last_boundary(bytes)
+    }
+
+    fn start(&self) -> Findings {
+        Findings { columns: vec![Column::default(); self.needs.len()], ..Findings::default() }
+    }
+
+    fn visit(&self, findings: &mut Findings, lines: &Lines, _: u64, is_last: bool) -> Result<(u64, Box<[Spellings]>)> {
+        let (bytes, Dialect { layout, null_values }) = (lines.text().as_bytes(), self.dialect);
+        let syntax = &layout.syntax;
+        let grid = Grid::new(lines, syntax, self.needs.len());
+        if !grid.as_ref().is_ok_and(|grid| grid.is_plain) && memmem::find(bytes, b"\\\"").is_some() {
+            self.has_escaped_quote.store(true, Relaxed);
+        }
+        let grid = grid?;
+        if !grid.is_plain {
+            self.check_quotes(findings, lines, &grid);
+        }
+        let rows = Rows { lines, syntax, grid: &grid, null_values };
+        let units = (lines.first_line == layout.first_line).then(|| rows.units_warning());
+        findings.warnings.extend(units.flatten().map(|text| (Topic::Units, text)));
+        findings.warnings.extend(is_last.then(|| rows.totals_warning()).flatten().map(|text| (Topic::Totals, text)));
+
+        let [a, b, c] = [b';', b'\t', b'|'].map(|byte| if byte == syntax.delimiter { b',' } else { byte });
+        let is_usual = b",;\t|".contains(&syntax.delimiter) && syntax.quote == Some(b'"');
+        let has_special_bytes = !(grid.is_plain && is_usual) || memchr3(a, b, c, bytes).is_some();
+        let each = findings.columns.iter_mut().zip(&self.needs).enumerate().map(|(place, (column, &need))| {
+            let (seen, spellings) = Default::default();
+            Study { pass: self, lines, column, need, seen, spellings }.run(&grid, place, has_special_bytes)
+        });
+        Ok((grid.rows as u64, each.collect()))
+    }
+}
+
+pub struct InferredFile {
+    pub index: Index,
+    pub dialect: Dialect,
+    pub columns: Vec<Column>,
+    pub warnings: Vec<(Topic, String)>,
+}
+
+/// Returns the layout, and the offset of the first record.
+fn find_layout(reader: &Reader, text: &TextObject, syntax: &Syntax) -> Result<(Layout, usize)> {
+    let (mut head_bytes, mark) = (HEAD_BYTES, text.start);
+    loop {
+        let head = Bytes::from(text.head(reader.context, head_bytes)?);
+        let is_whole = head.len() < head_bytes;
+        let end = if is_whole { head.len() } else { memrchr2(b'\n', b'\r', &head).map_or(mark, |at| at + 1) };
+        let mut bytes = head.slice(mark..end);
+        if is_whole {
+            bytes.truncate(crate::formats::text::footer_start(&bytes, reader.options.skip_footer.unwrap_or(0)));
+        }
+        if let Some(layout) = detect(&text.decode(bytes.clone(), 1)?, is_whole, &reader.options, syntax)? {
+            let start = mark + skip_lines(&bytes, layout.first_line as usize - 1).unwrap_or(bytes.len());
+            return Ok((layout, start));
+        }
+        if head_bytes > LONGEST_RECORD {
+            return Err(too_long(&text.object.path, 1 + u64::from(end > mark)));
+        }
+        head_bytes = (head_bytes * 32).min(LONGEST_RECORD + HEAD_BYTES);
+    }
+}
+
+/// A file as one syntax reads it.
+struct Attempt {
+    file: InferredFile,
+    has_stray_escape: bool,
+    swallowed: Option<u64>,
+}
+
+fn attempt(reader: &Reader, text: &TextObject, syntax: &Syntax, has_escaped_quote: &AtomicBool) -> Result<Attempt> {
+    let (layout, start) = find_layout(reader, text, syntax)?;
+    let options = &reader.options;
+    // Elsewhere a comma in a field more likely separates the items of a list.
+    let unstated = if matches!(layout.syntax.delimiter, b';' | b'\t') { Marks::Either } else { Marks::Point };
+    let marks = options.decimal.map_or(unstated, |mark| if mark == ',' { Marks::Comma } else { Marks::Point });
+    let names: Vec<_> = layout.names.iter().map(String::as_str).collect();
+    let need = |(place, &name): (usize, &&str)| match options.type_of(name, &names) {
+        _ if KeyHint::may_bind(reader.keys, name) => Need::Range,
+        _ if place >= layout.named => Need::Type,
+        None if options.verbatim != Some(true) => Need::Type,
+        None | Some(crate::ColumnType::Text) => Need::Spelling,
+        Some(_) => Need::Type,
+    };
+    let needs = names.iter().enumerate().map(need).collect();
+    let extent = Extent {
+        start: start as u64,
+        first_line: layout.first_line,
+        footer_lines: options.skip_footer.unwrap_or(0),
+        preview_bytes: reader.preview_bytes(&text.object),
+    };
+    let dialect = Dialect { layout, null_values: options.null_values.clone().unwrap_or_default() };
+    let pass = Pass { dialect: &dialect, marks, needs, has_escaped_quote };
+    let (index, findings) = infer(reader.context, text, extent, &pass)?;
+
+    let mut all = pass.start();
+    for found in findings {
+        all.columns.iter_mut().zip(&found.columns).for_each(|(column, found)| column.merge(found));
+        all.warnings.extend(found.warnings);
+        all.swallowed = all.swallowed.into_iter().chain(found.swallowed).min();
+        all.has_true_line_breaks |= found.has_true_line_breaks;
+        all.has_stray_escape |= found.has_stray_escape;
+    }
+    let Findings { mut columns, mut warnings, swallowed, has_true_line_breaks, has_stray_escape } = all;
+    while columns.len() > dialect.layout.named && columns.pop_if(|last| !last.evidence.has_value()).is_some() {}
+    warnings.extend(dialect.layout.guessed_header_line.map(|line| {
+        let advice = "Set `csv.skipRows` to confirm or correct that.";
+        let path = &text.object.path;
+        (
+            Topic::Preamble,
+            format!("{path}: line {line} was taken for the header, and the rows above it were skipped. {advice}"),
+        )
+    }));
+    let file = InferredFile { index, dialect, columns, warnings };
+    Ok(Attempt { file, has_stray_escape, swallowed: swallowed.filter(|_| !has_true_line_breaks) })
+}
+
+/// Reads quotes as RFC 4180 does. Where that goes wrong and the options leave it open, it tries the other usual ways.
+fn in_any_syntax(reader: &Reader, text: &TextObject, flavor: Flavor) -> Result<InferredFile> {
+    let (options, path, has_escaped_quote) = (&reader.options, &text.object.path, AtomicBool::new(false));
+    let syntax = Syntax::new(options, if flavor == Flavor::Tsv { b'\t' } else { b',' })?;
+    let mut first = attempt(reader, text, &syntax, &has_escaped_quote);
+    if options.quote.is_some() || options.escape.is_some() || flavor == Flavor::Sheet {
+        return Ok(first?.file);
+    }
+    let is_invalid = first.as_ref().is_err_and(|error| error.code == Code::InvalidFile) && text.is_decodable();
+    let retry = |syntax: Syntax, warning: &str| {
+        let Attempt { mut file, has_stray_escape, .. } = attempt(reader, text, &syntax, &has_escaped_quote).ok()?;
+        file.warnings.push((Topic::Quoting, format!("{path} {warning}")));
+        (!has_stray_escape).then_some(file)
+    };
+    if first.as_ref().map_or(is_invalid && has_escaped_quote.load(Relaxed), |first| first.has_stray_escape) {
+        let warning = "has a backslash before quotes inside quotes, which was read as an escape. Set `csv.escape` to \
+                       confirm that, or `csv.quote` to keep the backslashes.";
+        if let Some(file) = retry(Syntax { escape: Some(b'\\'), ..syntax.clone() }, warning) {
+            return Ok(file);
+        }
+    }
+    // Many writers of tabs never quote.
+    let has_tabs = || {
+        find_layout(reader, text, &Syntax { quote: None, ..syntax.clone() })
+            .is_ok_and(|(layout, _)| layout.syntax.delimiter == b'\t')
+    };
+    if first.as_ref().map_or(is_invalid, |first| first.swallowed.is_some()) && has_tabs() {
+        let warning = "has quotes that do not pair up within their lines, so all its quotes were read as text. Set \
+                       `csv.quote: false` to confirm that, or `csv.quote` to a character.";
+        if let Some(file) = retry(Syntax { quote: None, ..syntax }, warning) {
+            return Ok(file);
+        }
+    }
+    if let Ok(Attempt { file, swallowed: Some(line), .. }) = &mut first {
+        let what = "quotes join several lines into one row, although each has the fields of a row. If they are rows, set \
+                    `csv.quote: false`.";
+        file.warnings.push((Topic::Quoting, format!("{path}, line {line}: {what}")));
+    }
+    Ok(first?.file)
+}
+
+pub fn infer_file(reader: &Reader, object: Object, flavor: Flavor) -> Result<InferredFile> {
+    let context = reader.context;
+    let text = TextObject::open(context, object, reader.options.encoding.as_deref())?;
+    let (mut file, guess) = text.in_any_encoding(context, |text| in_any_syntax(reader, text, flavor))?;
+    file.warnings.extend(guess.map(|text| (Topic::Encoding, text)));
+    Ok(file)
+}
