@@ -44,6 +44,7 @@ fn faults_are_named() {
         ("{\"a\":1}\n{\"a\":\n1}".to_owned(), "line 2: the JSON is not valid"),
         ("{\"a\":1} {\"a\":2}".to_owned(), "line 1: the JSON is not valid"),
         ("[{\"a\":1},\n2]".to_owned(), "line 2: \"2]\" is not an object"),
+        ("{\"a\": NaN}".to_owned(), "NaN or Infinity"),
         ("[{\"a\":1},\n".to_owned(), "the array is never closed"),
         ("[{\"a\":1}]\n[{\"a\":2}]".to_owned(), "something follows the end of the array"),
         ("[{\"a\":1}\n{\"a\":2}]".to_owned(), "line 2: the JSON is not valid"),

@@ -32,7 +32,13 @@ pub fn explain(lines: &Lines, offset: usize, fault: Fault) -> Error {
         Fault::Syntax(cause) if cause.to_string().starts_with("recursion limit") => too_deep(lines.path),
         Fault::Syntax(cause) => {
             let (line, cause) = (lines.line_at(offset) + cause.line().max(1) as u64 - 1, cause.to_string());
-            let cause = cause.split(" at line ").next().unwrap_or_default();
+            let object = lines.text()[offset..].split('}').next().unwrap_or_default();
+            let cause = match cause.split(" at line ").next().unwrap_or_default() {
+                "expected value" | "invalid number" if object.contains("NaN") || object.contains("Infinity") => {
+                    "it has NaN or Infinity, which Python writes and JSON lacks; write null"
+                }
+                cause => cause,
+            };
             Error::new(
                 Code::InvalidFile,
                 format!("{}, line {line}: the JSON is not valid ({cause}). {ADVICE}", lines.path),
