@@ -33,7 +33,7 @@ export type Code =
   | 'VALUE_OUT_OF_RANGE'
   | 'INTERNAL';
 
-export type ColumnType = 'text' | 'integer' | 'float' | 'decimal' | 'boolean' | 'date' | 'timestamp';
+export type CsvType = 'text' | 'integer' | 'float' | 'decimal' | 'boolean' | 'date' | 'timestamp';
 
 export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
 
@@ -65,7 +65,7 @@ export type CsvOptions = {
   /**
    * The types of some columns, in place of inference.
    */
-  types?: { [key in string]: ColumnType };
+  types?: { [key in string]: CsvType };
   /**
    * The character around a field that holds delimiters, or `false` if none is special.
    */

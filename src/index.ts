@@ -23,7 +23,7 @@ export type { Diagnosis, RecommendedOptions, TopKey } from './diagnose/diagnosis
 export type { Severity } from './diagnose/severity.js';
 export type { KeyBand, RowsPerKey } from './diagnose/statistics.js';
 export { type ErrorCode, JoinError } from './errors.js';
-export type { ColumnType, Compression, CsvOptions, Format, How, Loads, Phase, Side } from './native/contract.js';
+export type { Compression, CsvOptions, CsvType, Format, How, Loads, Phase, Side } from './native/contract.js';
 export type {
   Alternative,
   HotKey,

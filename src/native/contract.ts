@@ -18,9 +18,9 @@ import type {
 } from '../addon-types.js';
 
 export type {
-  ColumnType,
   Compression,
   CsvOptions,
+  CsvType,
   DiagnoseSpec,
   ExecutionPlan,
   FileSet,

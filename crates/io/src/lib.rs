@@ -23,7 +23,7 @@ mod write;
 
 pub use formats::parquet::fits_parquet;
 pub use options::{
-    ColumnType, Compression, CsvOptions, DateOrder, FileOutput, FileSet, Format, InputFile, InputFormat, OutputTarget,
+    Compression, CsvOptions, CsvType, DateOrder, FileOutput, FileSet, Format, InputFile, InputFormat, OutputTarget,
     Quote, ReadWarning, Written, WrittenFile,
 };
 pub use read::{FileSource, Opened, open};

@@ -62,7 +62,7 @@ impl From<Format> for InputFormat {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
-pub enum ColumnType {
+pub enum CsvType {
     Text,
     Integer,
     Float,
@@ -96,7 +96,7 @@ pub struct CsvOptions {
     /// Every field is text, exactly as written.
     pub verbatim: Option<bool>,
     /// The types of some columns, in place of inference.
-    pub types: Option<BTreeMap<String, ColumnType>>,
+    pub types: Option<BTreeMap<String, CsvType>>,
     /// The character around a field that holds delimiters, or `false` if none is special.
     #[ts(type = "string | false", optional)]
     pub quote: Option<Quote>,
@@ -110,7 +110,7 @@ pub struct CsvOptions {
 
 impl CsvOptions {
     /// The type that was given for the column `name`, which is one of `names`. Names match as keys do.
-    pub(crate) fn type_of(&self, name: &str, names: &[&str]) -> Option<ColumnType> {
+    pub(crate) fn type_of(&self, name: &str, names: &[&str]) -> Option<CsvType> {
         let types = self.types.as_ref()?;
         let is_loose = |given: &str| !names.contains(&given) && given.to_lowercase() == name.to_lowercase();
         types.get(name).or_else(|| types.iter().find(|(given, _)| is_loose(given)).map(|(_, kind)| kind)).copied()

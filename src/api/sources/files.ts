@@ -1,6 +1,6 @@
 /** Paths and catalog tables as sources. */
 import type { FileInput, TableInput } from '../../engines/engine.js';
-import type { ColumnType } from '../../native/contract.js';
+import type { CsvType } from '../../native/contract.js';
 import { SOURCE_FORMATS } from '../../storage/formats.js';
 import {
   columnNames,
@@ -22,7 +22,7 @@ import { filter } from '../sql.js';
 
 const columnType = oneOf(['text', 'integer', 'float', 'decimal', 'boolean', 'date', 'timestamp']);
 
-const types: Rule<Record<string, ColumnType>> = (value, name) =>
+const types: Rule<Record<string, CsvType>> = (value, name) =>
   Object.fromEntries(Object.entries(object(value, name)).map(([column, type]) => [column, columnType(type, name)]));
 
 const quote: Rule<string | false> = (value, name) =>

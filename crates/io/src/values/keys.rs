@@ -7,7 +7,7 @@ use saltjoin_core::{
 };
 
 use super::{Doubt, Evidence, Habits, Reading};
-use crate::ColumnType;
+use crate::CsvType;
 
 /// Marks a column that holds another one's values for comparing, and names that one.
 const COMPARES_KEY: &str = "saltjoin:compares";
@@ -68,14 +68,9 @@ impl Readings {
     }
 
     /// For a column whose type is not inferred. A key of text is still compared in the other side's type.
-    pub fn declared(
-        kind: ColumnType,
-        evidence: &Evidence,
-        habits: Habits,
-        hint: Option<&KeyHint>,
-    ) -> Result<Self, Doubt> {
+    pub fn declared(kind: CsvType, evidence: &Evidence, habits: Habits, hint: Option<&KeyHint>) -> Result<Self, Doubt> {
         let is_parsed = |hint: &&KeyHint| {
-            kind == ColumnType::Text && hint.binds(evidence) && !plain_type(&hint.other_type).is_string()
+            kind == CsvType::Text && hint.binds(evidence) && !plain_type(&hint.other_type).is_string()
         };
         Ok(match hint.filter(is_parsed) {
             Some(hint) => Self::apart(DataType::Utf8, evidence.reading(habits, Some(&hint.other_type))?),

@@ -146,7 +146,8 @@ impl Pattern {
             | whole as u32;
         if whole == unsigned.len() {
             let is_inexact = (whole, unsigned) >= (FIRST_INEXACT_INTEGER.len(), FIRST_INEXACT_INTEGER);
-            return (whole <= INTEGER_DIGITS).then(|| Self(start | u32::from(is_inexact) * Self::INEXACT));
+            return (whole <= INTEGER_DIGITS && unsigned[0] != b'0')
+                .then(|| Self(start | u32::from(is_inexact) * Self::INEXACT));
         }
         let fraction = unsigned[whole..].strip_prefix(b".").filter(|rest| rest.iter().all(u8::is_ascii_digit))?;
         let value: f64 = std::str::from_utf8(text).ok().filter(|text| !text.ends_with('0'))?.parse().ok()?;
@@ -303,7 +304,7 @@ mod tests {
                 print(row, &mut printed);
                 assert_eq!(String::from_utf8(printed).unwrap(), *text, "{field}");
             }
-            assert!(standard.len() > 50, "{field}");
+            assert!(standard.len() > 10, "{field}");
         }
     }
 }

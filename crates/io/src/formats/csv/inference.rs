@@ -317,7 +317,7 @@ fn attempt(reader: &Reader, text: &TextObject, syntax: &Syntax, has_escaped_quot
         _ if KeyHint::may_bind(reader.keys, name) => Need::Range,
         _ if place >= layout.named => Need::Type,
         None if options.verbatim != Some(true) => Need::Type,
-        None | Some(crate::ColumnType::Text) => Need::Spelling,
+        None | Some(crate::CsvType::Text) => Need::Spelling,
         Some(_) => Need::Type,
     };
     let needs = names.iter().enumerate().map(need).collect();

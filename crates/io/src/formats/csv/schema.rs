@@ -10,7 +10,7 @@ use super::{
     records::{CsvRecords, ParsedColumn},
 };
 use crate::{
-    ColumnType, ReadWarning,
+    CsvType, ReadWarning,
     formats::{Files, Reader, text::TextFile},
     read::object::Object,
     values::{Doubt, Habits, KeyHint, Reading, Readings, looks_typed, quoted},
@@ -95,7 +95,7 @@ impl Settler<'_> {
             options.decimal.is_none() && evidence.may_be_lists() && self.has_decimal_points && !self.has_semicolons;
         let is_text =
             options.verbatim == Some(true) || is_list || self.flavor == Flavor::Sheet && column.has_quoted_text;
-        let readings = match declared.or(is_text.then_some(ColumnType::Text)) {
+        let readings = match declared.or(is_text.then_some(CsvType::Text)) {
             Some(kind) => Readings::declared(kind, evidence, self.habits, hint),
             None => Readings::of(evidence, self.habits, hint),
         };

@@ -136,6 +136,8 @@ pub fn text(value: &str) -> Result<Cow<'_, str>, Fault> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
+
     use saltjoin_core::keys::mix;
 
     use super::*;
@@ -150,13 +152,14 @@ mod tests {
             let other = "01-.e\",:{}[] \\\tn".chars().nth(mix(seed, 1) as usize % 18);
             letters.splice(at..at + (seed % 2) as usize, other);
             let (text, mut found) = (letters.into_iter().collect::<String>(), Vec::new());
-            let expected = serde_json::from_str::<std::collections::BTreeMap<String, &RawValue>>(&text).ok();
+            let expected = serde_json::from_str::<BTreeMap<String, &RawValue>>(&text).ok();
             let is_valid = members(&text, &mut found).is_ok_and(|length| length == text.len());
             assert_eq!(is_valid, expected.is_some(), "{text}");
             if let Some(expected) = expected {
+                let found: BTreeMap<_, _> = found.into_iter().collect();
                 assert!(
-                    found.len() == expected.len()
-                        && found.iter().all(|(name, value)| expected[&**name].get() == *value)
+                    found.into_iter().eq(expected.iter().map(|(name, value)| (name.into(), value.get()))),
+                    "{text}"
                 );
                 valid += 1;
             }

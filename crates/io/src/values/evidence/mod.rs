@@ -8,7 +8,7 @@ use saltjoin_core::columns::plain_type;
 
 use self::{moments::Moments, numbers::Numbers};
 use crate::{
-    ColumnType,
+    CsvType,
     DateOrder::{self, Dmy},
 };
 
@@ -204,21 +204,21 @@ impl Evidence {
     }
 
     /// How to read a column whose type the user gave. A value that does not fit fails when it is parsed.
-    pub fn declared(&self, habits: Habits, kind: ColumnType) -> Result<Reading, Doubt> {
+    pub fn declared(&self, habits: Habits, kind: CsvType) -> Result<Reading, Doubt> {
         use DataType::*;
         let numbers = self.under(self.mark(habits));
         let data_type = match kind {
-            ColumnType::Text => Utf8,
-            ColumnType::Integer => Int64,
-            ColumnType::Float => Float64,
-            ColumnType::Boolean => Boolean,
-            ColumnType::Date => Date32,
-            ColumnType::Decimal => {
+            CsvType::Text => Utf8,
+            CsvType::Integer => Int64,
+            CsvType::Float => Float64,
+            CsvType::Boolean => Boolean,
+            CsvType::Date => Date32,
+            CsvType::Decimal => {
                 let widest = Decimal128(DECIMAL128_MAX_PRECISION, DECIMAL128_MAX_PRECISION as i8 / 2);
                 numbers.decimal().filter(|_| numbers.is_possible()).unwrap_or(widest)
             }
-            ColumnType::Timestamp if self.moments.has_offset && self.moments.lacks_offset => return Err(Doubt::Zone),
-            ColumnType::Timestamp => {
+            CsvType::Timestamp if self.moments.has_offset && self.moments.lacks_offset => return Err(Doubt::Zone),
+            CsvType::Timestamp => {
                 let unit = if self.moments.has_nanoseconds { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
                 Timestamp(unit, self.moments.has_offset.then(|| "UTC".into()))
             }
