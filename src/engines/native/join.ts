@@ -3,6 +3,7 @@ import type { RecordBatch, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
 import {
   type Detection,
+  type ExecutionPlan,
   type FileOutput,
   type NativeJob,
   type NativeJoin,
@@ -11,6 +12,7 @@ import {
   type OutputColumn,
   SIDES,
   type Side,
+  type Written,
 } from '../../native/contract.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/facts.js';
 import { columnsRead, keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
@@ -37,6 +39,8 @@ import {
   standInWarnings,
   startProducer,
 } from './sources.js';
+
+type Ending = { outcome: Outcome };
 
 export async function openJoin(resources: Resources, task: JoinTask): Promise<OpenJoin> {
   const { left, right } = await openSides(resources, task);
@@ -131,11 +135,10 @@ class BoundJoin implements OpenJoin, Producer {
     return this.#resources.job.connect(this.#native, consumer);
   }
 
-  async feed(decision: Decision): Promise<Execution> {
-    const plan = await this.#prepare(decision);
-    const execution = await this.#finish(await this.#resources.job.feed(this.#native, plan, this.#persisted));
-    this.#hasSucceeded = true;
-    return execution;
+  feed(decision: Decision): Promise<Execution> {
+    return this.#execute(decision, async (plan) => ({
+      outcome: await this.#resources.job.feed(this.#native, plan, this.#persisted),
+    }));
   }
 
   async profile(survey: Survey, seed: number): Promise<JoinProfile> {
@@ -163,18 +166,15 @@ class BoundJoin implements OpenJoin, Producer {
   }
 
   async *stream(decision: Decision): AsyncGenerator<RecordBatch, Execution> {
+    // A callback cannot yield, so this takes the two halves of `#execute` itself.
     const plan = await this.#prepare(decision);
-    const execution = await this.#finish(yield* this.#resources.job.stream(this.#native, plan, this.#persisted));
-    this.#hasSucceeded = true;
-    return execution;
+    return this.#finish({ outcome: yield* this.#resources.job.stream(this.#native, plan, this.#persisted) });
   }
 
-  async collect(decision: Decision, mostBytes: number): Promise<Execution & { batches: RecordBatch[] }> {
-    const plan = await this.#prepare(decision);
-    const { batches, outcome } = await this.#resources.job.collect(this.#native, plan, mostBytes, this.#persisted);
-    const execution = await this.#finish(outcome);
-    this.#hasSucceeded = true;
-    return { ...execution, batches };
+  collect(decision: Decision, mostBytes: number): Promise<Execution & { batches: RecordBatch[] }> {
+    return this.#execute(decision, (plan) =>
+      this.#resources.job.collect(this.#native, plan, mostBytes, this.#persisted),
+    );
   }
 
   async openWriter(destination: Destination, settings: WriteSettings): Promise<Writer> {
@@ -194,15 +194,12 @@ class BoundJoin implements OpenJoin, Producer {
     };
     refuseMisnamedCompression(output, staged.isGzipped);
 
-    return async (decision) => {
-      const plan = await this.#prepare(decision);
-      const { written, outcome } = await this.#resources.job.write(this.#native, plan, output, this.#persisted);
-      const execution = await this.#finish(outcome);
-      const { files, warnings } = await staged.commit(written);
-      this.#hasSucceeded = true;
-      execution.outcome.warnings.push(...warnings);
-      return { ...execution, files };
-    };
+    return (decision) =>
+      this.#execute(
+        decision,
+        (plan) => this.#resources.job.write(this.#native, plan, output, this.#persisted),
+        ({ written }) => staged.commit(written),
+      );
   }
 
   #bind(sides: Sides): void {
@@ -229,7 +226,15 @@ class BoundJoin implements OpenJoin, Producer {
     return { kind: 'known', keys: await knownKeysBatch(survey.keys, this.facts, keys) };
   }
 
-  async #prepare(decision: Decision) {
+  async #execute<Ran extends Ending>(
+    decision: Decision,
+    run: (plan: ExecutionPlan) => Promise<Ran>,
+    publish?: (ran: Ran) => Promise<Written>,
+  ) {
+    return this.#finish(await run(await this.#prepare(decision)), publish);
+  }
+
+  async #prepare(decision: Decision): Promise<ExecutionPlan> {
     const plan = executionPlanOf(decision);
     if (plan.strategy.kind === 'batched') {
       const work = { ...this.#sides, spec: this.facts.spec, plan, batchCount: plan.strategy.batches.length };
@@ -241,16 +246,22 @@ class BoundJoin implements OpenJoin, Producer {
     return plan;
   }
 
-  async #finish(outcome: Outcome): Promise<Execution> {
+  /** The run has succeeded only once its result is published. */
+  async #finish<Ran extends Ending>(ran: Ran, publish?: (ran: Ran) => Promise<Written>) {
+    const { outcome } = ran;
     await this.#resources.finish();
+    const phaseTimes = this.#resources.job.phaseTimes();
+    const published = await publish?.(ran);
+    this.#hasSucceeded = true;
     const warnings = [
       this.listings.flatMap((listing) => listing.warnings),
       standInWarnings(this.#sides.left, 'left', this.facts.spec),
       standInWarnings(this.#sides.right, 'right', this.facts.spec),
       outcome.warnings,
       this.#persisted?.warnings ?? [],
+      published?.warnings ?? [],
     ];
-    return { outcome: { ...outcome, warnings: warnings.flat() }, phaseTimes: this.#resources.job.phaseTimes() };
+    return { ...ran, outcome: { ...outcome, warnings: warnings.flat() }, phaseTimes, files: published?.files ?? [] };
   }
 }
 
