@@ -11,6 +11,7 @@ export type {
   Join,
   JoinEngine,
   JoinOptions,
+  ObjectSource,
   Progress,
   RunOptions,
   Source,
@@ -18,6 +19,7 @@ export type {
   WriteOptions,
 } from './api/types.js';
 export { writeBuckets } from './api/write-buckets.js';
+export type { PropertyType } from './arrow/demand.js';
 export type { PlainInterval, PlainValue } from './arrow/index.js';
 export type { Diagnosis, RecommendedOptions, TopKey } from './diagnose/diagnosis.js';
 export type { Severity } from './diagnose/severity.js';

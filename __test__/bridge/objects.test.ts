@@ -1,7 +1,7 @@
 import { runInNewContext } from 'node:vm';
 import * as arrow from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
-import { batchesToObjects, objectsToBatches } from '../../src/arrow/index.js';
+import { batchesToObjects, ObjectConverter, objectsToBatches } from '../../src/arrow/index.js';
 import { decimalText, instant } from '../../src/arrow/scalars.js';
 import { joinTables, keyTable } from './support.js';
 
@@ -15,9 +15,9 @@ async function roundTrip(objects) {
 
 const typesOf = (objects) => objectsToBatches(objects).schema.fields.map(String);
 
-function failure(objects, options?) {
+function failure(objects, convert = objectsToBatches) {
   try {
-    objectsToBatches(objects, options);
+    convert(objects);
   } catch (error) {
     return `${error.code}: ${error.message}`;
   }
@@ -116,21 +116,30 @@ test.each([
   [[{ v: new Date(Number.NaN) }], /^VALUE_OUT_OF_RANGE: Column "v" .*invalid Date/],
   [[{ v: new Map([[null, 1]]) }], /^VALUE_OUT_OF_RANGE: Column "v" .*key null/],
   [[{ v: new Set([1]) }], /^UNSUPPORTED_TYPE: Column "v" .*a Set/],
-  [[{ v: new URL('file:///') }], /^UNSUPPORTED_TYPE: Column "v" .*a URL/],
+  [[{ v: [new (class Point {})()] }], /^UNSUPPORTED_TYPE: Column "v.item" .*a Point, which has neither `toJSON`/],
   [[{ v: () => 1 }], /^UNSUPPORTED_TYPE: Column "v" .*a function/],
   [[{ v: cycle }], /^UNSUPPORTED_TYPE: Column "v" .*contains itself/],
   [[{ v: 1 }, null], /^INVALID_SOURCE: The row at index 1 is null/],
   [[{ v: 1 }, undefined], /^INVALID_SOURCE: The row at index 1 is undefined/],
+  [[new Set([1])], /^INVALID_SOURCE: The row at index 0 is a Set/],
   [[[1, 2]], /^INVALID_SOURCE: The row at index 0 is an array/],
 ])('what cannot be converted is named (%#)', (objects, message) => {
   expect(failure(objects)).toMatch(message);
 });
 
 describe("a stream's later objects", () => {
-  const { schema } = objectsToBatches([{ a: 1, none: null, n: { x: 1 } }]);
+  function afterHead(objects) {
+    const converter = new ObjectConverter(undefined, undefined, true);
+    Array.from(converter.convertHead(Array(500).fill({ a: 1, none: null, n: { x: 1 } })));
+    const steps = converter.convertMore(objects);
+    for (;;) {
+      const { done, value } = steps.next();
+      if (done) return value;
+    }
+  }
 
   test('take the first schema', () => {
-    const { batches } = objectsToBatches([{ n: {}, other: null }], { schema });
+    const batches = afterHead([{ n: {}, other: null }]);
     expect(batchesToObjects(batches)).toStrictEqual([{ a: null, none: null, n: { x: null } }]);
   });
 
@@ -140,7 +149,7 @@ describe("a stream's later objects", () => {
     [{ b: 1 }, /"b" of the object at index 501 is new/],
     [{ n: { y: 1 } }, /"n.y" of the object at index 501 is new/],
   ])('or fail rather than lose %j', (object, message) => {
-    expect(failure([{}, object], { schema, firstRow: 500 })).toMatch(message);
+    expect(failure([{}, object], afterHead)).toMatch(message);
   });
 });
 

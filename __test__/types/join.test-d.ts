@@ -54,6 +54,20 @@ test('tables and batches keep their Arrow types', async () => {
     expectTypeOf(batch).toEqualTypeOf<RecordBatch<{ k: Int32; id: Int64; rate: Float64 }>>();
 });
 
+test('declared types keep what is known of the objects', () => {
+  const rows = {} as AsyncIterable<{ cusip: string; count: number | null; note: string | null }>;
+  const job = join({ rows, types: { count: 'integer', note: 'text', late: 'text' } }, history, {
+    on: 'cusip',
+    how: 'semi',
+  });
+  expectTypeOf(rowOf(job)).toEqualTypeOf<{ cusip: string; count: bigint | null; note: string | null; late: unknown }>();
+  expectTypeOf(rowOf(join({ rows: history }, history, { on: 'cusip', how: 'semi' }))).toEqualTypeOf<{
+    cusip: string;
+    rate: number;
+    note: string;
+  }>();
+});
+
 test('streams and other joins are typed sources', () => {
   const batches = {} as AsyncIterable<RecordBatch<{ name: Utf8; age: Int32 }>>;
   const inner = join(facts, names, { on: 'k', how: 'left' });

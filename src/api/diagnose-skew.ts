@@ -1,5 +1,6 @@
 import { type Diagnosis, diagnosisOf } from '../diagnose/diagnosis.js';
 import { MAX_PARTITIONS } from '../plan/workload.js';
+import { keysOnly } from './demand.js';
 import type { NameIn } from './inference.js';
 import { columnNames, fields, required, wholeNumber } from './options/rules.js';
 import { DEFAULT_SEED, RUN_RULES, runSettingsOf } from './options/run.js';
@@ -33,7 +34,7 @@ export async function diagnoseSkew<From extends Source>(
     runSettingsOf(checked, options, 'diagnoseSkew'),
     async (run) => {
       guard(run, handle);
-      const input = await handle.open(run, 'run');
+      const input = await handle.open(run, 'run', keysOnly(task.on));
       return run.openSession().takeCensus(input, task);
     },
   );

@@ -53,7 +53,27 @@ type ColumnsOf<Source> = 0 extends 1 & Source
       ? OfTypes<Types>
       : [Source] extends [Iterable<infer Item> | AsyncIterable<infer Item>]
         ? OfItem<Item>
-        : Unknown;
+        : [Source] extends [{ rows: infer Rows; types?: infer Types }]
+          ? WithDeclared<ColumnsOf<Rows>, Types>
+          : Unknown;
+
+/** A declared type may change a column's values, or add a column. */
+type WithDeclared<Found, Types> =
+  IsUnknown<Found> extends true
+    ? Unknown
+    : {
+        [Name in keyof Found | keyof Types]: Name extends keyof Found
+          ? Declared<Found[Name], Types[Name & keyof Types]>
+          : Column;
+      };
+
+type Declared<Entry, Type> = [Type] extends [never]
+  ? Entry
+  : 'integer' extends Type
+    ? Column<bigint | Extract<ValueOf<Entry>, null>, Int64>
+    : Type extends object
+      ? Column
+      : Entry;
 
 export type NameIn<Source> = keyof ColumnsOf<Source> & string;
 

@@ -1,11 +1,13 @@
 /** `join()`: opens the sources, measures them, plans, and has an engine carry the plan out. */
 import type { RecordBatch, Table } from 'apache-arrow';
+import type { Demand } from '../arrow/demand.js';
 import { loadArrow } from '../arrow/load.js';
-import type { Destination, Execution, Input, OpenJoin, Producer } from '../engines/engine.js';
+import type { Destination, Execution, Input, JoinTask, OpenJoin, Producer } from '../engines/engine.js';
 import type { How, WrittenFile } from '../native/contract.js';
 import { reportOf } from '../plan/report.js';
 import type { Plan, Report } from '../plan/types.js';
 import { type Planned, planToExplain, planToRun } from './decide.js';
+import { demandOnSources, finalDemand, readsOnlyKeys } from './demand.js';
 import { closeWhenDropped, withWeakProgress } from './dropped.js';
 import type { JoinOf, NameIn, OutputName, TypedOptions } from './inference.js';
 import {
@@ -47,7 +49,8 @@ export function join<
 export function join(left: unknown, right: unknown, options: unknown): unknown {
   const settings = joinSettingsOf(options);
   const leftHandle = handleOf(left, 'The left source');
-  return new LazyJoin(leftHandle, right === left ? leftHandle : handleOf(right, 'The right source'), settings);
+  const rightHandle = right === left ? leftHandle : handleOf(right, 'The right source');
+  return new LazyJoin(leftHandle, rightHandle, settings, readsOnlyKeys(options as object));
 }
 
 const isProducer = (join: OpenJoin): join is OpenJoin & Producer => join.feed !== undefined;
@@ -56,11 +59,13 @@ class LazyJoin implements Join {
   readonly #left: SourceHandle;
   readonly #right: SourceHandle;
   readonly #settings: JoinSettings;
+  readonly #readsOnlyKeys: boolean;
   /** This join, and those before it that share its memory. */
   readonly #sharers: number;
   #report: Report | undefined;
 
-  constructor(left: SourceHandle, right: SourceHandle, settings: JoinSettings) {
+  constructor(left: SourceHandle, right: SourceHandle, settings: JoinSettings, readsOnlyKeys: boolean) {
+    this.#readsOnlyKeys = readsOnlyKeys;
     this.#left = left;
     this.#right = right;
     const { engine, memoryLimit } = settings.run;
@@ -76,7 +81,8 @@ class LazyJoin implements Join {
   explain(): Promise<Plan> {
     return Run.perform(this.#settings.run, async (run) => {
       const isPreview = this.#settings.tuning.skewThreshold === undefined;
-      const { plan } = await planToExplain(await this.#open(run, 'plan', isPreview), this.#settings);
+      const open = await this.#open(run, 'plan', finalDemand('plan'), { isPreview });
+      const { plan } = await planToExplain(open, this.#settings);
       await run.checkSources();
       return plan;
     });
@@ -84,15 +90,15 @@ class LazyJoin implements Join {
 
   toTable(): Promise<Table> {
     return Run.perform(this.#settings.run, async (run) => {
-      const { schema, batches } = await this.#collect(run, 'table');
-      return (await loadArrow()).tableOf(schema, batches);
+      const { open, batches } = await this.#collect(run, 'table');
+      return (await loadArrow()).tableOf(await open.schema(), batches);
     });
   }
 
   toRows(): Promise<Record<string, unknown>[]> {
     return Run.perform(this.#settings.run, async (run) => {
-      const { batches } = await this.#collect(run, 'rows');
-      return toObjects(batches, run.signal);
+      const { open, batches } = await this.#collect(run, 'rows');
+      return toObjects(run, batches, open.held, this.#settings.resultLimit);
     });
   }
 
@@ -100,7 +106,7 @@ class LazyJoin implements Join {
     const writeSettings = writeSettingsOf(options);
     checkDestination(destination);
     return Run.perform(this.#settings.run, async (run) => {
-      const open = await this.#open(run, 'run');
+      const open = await this.#open(run, 'run', finalDemand('arrow'));
       const write = await open.openWriter(destination, writeSettings);
       const planned = await planToRun(open, this.#settings);
       const execution = await write(planned);
@@ -110,7 +116,7 @@ class LazyJoin implements Join {
 
   async *[Symbol.asyncIterator](): AsyncGenerator<RecordBatch, void> {
     const run = new Run(withWeakProgress(this.#settings.run));
-    const batches = this.#stream(run, 'run', () => this.#open(run, 'run'));
+    const batches = this.#stream(run, 'run', () => this.#open(run, 'run', finalDemand('arrow')));
     yield* closeWhenDropped(run, batches);
   }
 
@@ -118,7 +124,7 @@ class LazyJoin implements Join {
     const { engine, memoryLimit } = this.#settings.run;
     return {
       unlimitedJoins: engine || memoryLimit !== undefined ? 0 : this.#sharers,
-      open: (outer, purpose) => this.#openAsSource(outer, purpose, owner),
+      open: (outer, purpose, demand = { form: 'arrow' }) => this.#openAsSource(outer, purpose, demand, owner),
       abandon: async () => {
         await this.#left.abandon?.();
         await this.#right.abandon?.();
@@ -127,7 +133,7 @@ class LazyJoin implements Join {
   }
 
   /** To plan the outer join, this one runs on no more than the heads of its own streams, which it must not use up. */
-  async #openAsSource(outer: Run, purpose: Purpose, owner: string): Promise<Input> {
+  async #openAsSource(outer: Run, purpose: Purpose, demand: Demand, owner: string): Promise<Input> {
     const isNative = !outer.settings.engine && !this.#settings.run.engine;
     const share = isNative && this.#settings.run.memoryLimit === undefined ? outer.settings.memoryLimit : undefined;
     const settings = share === undefined ? this.#settings : withMemoryLimit(this.#settings, share);
@@ -135,7 +141,7 @@ class LazyJoin implements Join {
     run.follow(outer.signal);
     outer.defer(() => run.close());
     const fail = async (error: unknown) => Promise.reject(await run.fail(error));
-    const open = await this.#open(run, purpose).catch(fail);
+    const open = await this.#open(run, purpose, isNative ? demand : { form: 'arrow' }, { isInner: true }).catch(fail);
     if (isNative && isProducer(open)) {
       const start = async () => {
         const planned = await planToRun(open, settings).catch(fail);
@@ -154,27 +160,34 @@ class LazyJoin implements Join {
     const batches = this.#stream(run, purpose, () => open);
     const reader = new StreamReader(batches, owner, () => run.abort('The outer join has stopped.'));
     outer.defer(() => reader.close());
-    const input = inputOf(await reader.readHead(), reader, purpose);
+    const input = await inputOf(outer, await reader.readHead(), reader, purpose, { owner });
     const schema = await open.schema();
     return { ...input, schema, isComplete: input.isComplete && !open.isPartial, listings: open.listings };
   }
 
-  async #open(run: Run, purpose: Purpose, isPreview = false): Promise<OpenJoin> {
+  async #open(
+    run: Run,
+    purpose: Purpose,
+    onResult: Demand,
+    role?: Pick<JoinTask, 'isInner' | 'isPreview'>,
+  ): Promise<OpenJoin> {
     guard(run, this.#left, this.#right);
-    const left = await this.#left.open(run, purpose);
-    const right = this.#right === this.#left ? left : await this.#right.open(run, purpose);
     const { shape, skewOn, resume, tuning } = this.#settings;
-    return run.openSession().openJoin({ left, right, shape, skewOn, resume, isPreview, strategy: tuning.strategy });
+    const demand = demandOnSources(onResult, this.#settings, this.#readsOnlyKeys);
+    const onRight = shape.how === 'semi' || shape.how === 'anti' ? { ...demand, carried: new Set<string>() } : demand;
+    const left = await this.#left.open(run, purpose, demand);
+    const right = this.#right === this.#left ? left : await this.#right.open(run, purpose, onRight);
+    return run.openSession().openJoin({ left, right, shape, skewOn, resume, strategy: tuning.strategy, ...role });
   }
 
   async #collect(run: Run, form: Form) {
     const { resultLimit } = this.#settings;
-    const open = await this.#open(run, 'run');
+    const open = await this.#open(run, 'run', finalDemand(form === 'rows' ? 'rows' : 'arrow'));
     const planned = await planToRun(open, this.#settings);
     await refuseIfTooLarge(open, planned.plan, form, resultLimit);
     const execution = await open.collect(planned, resultLimit);
     this.#record(run, open, planned, execution);
-    return { schema: await open.schema(), batches: execution.batches };
+    return { open, batches: execution.batches };
   }
 
   async *#stream(

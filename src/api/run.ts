@@ -1,4 +1,5 @@
 /** The lifetime of one operation: its cancellation, its clean-up, and the form of its errors. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Session } from '../engines/engine.js';
 import { nativeEngine } from '../engines/native/index.js';
 import { JoinError } from '../errors.js';
@@ -6,12 +7,16 @@ import type { RunSettings } from './options/run.js';
 
 type Cleanup = (hasFailed: boolean) => Promise<void> | void;
 
+/** How long a run's own work may hold up the event loop, in milliseconds. */
+export const LONGEST_TURN = 8;
+
 export class Run {
   readonly settings: RunSettings;
   readonly #controller = new AbortController();
   readonly #startedAt = performance.now();
   readonly #cleanups: Cleanup[] = [];
   #session: Session | undefined;
+  #turnEnd = this.#startedAt + LONGEST_TURN;
   #hasFailed = false;
   #closing: Promise<void> | undefined;
 
@@ -93,6 +98,18 @@ export class Run {
       signal.addEventListener('abort', abort);
       work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
     });
+  }
+
+  /** Does work that yields wherever it can be paused, so that timers, I/O and an abort get their turn. */
+  async inSteps<Result>(steps: Iterator<void, Result>): Promise<Result> {
+    for (;;) {
+      const { done, value } = steps.next();
+      if (done) return value;
+      if (performance.now() < this.#turnEnd) continue;
+      await nextTurn();
+      this.signal.throwIfAborted();
+      this.#turnEnd = performance.now() + LONGEST_TURN;
+    }
   }
 
   /** Marks the run as failed, and returns the error to throw. */

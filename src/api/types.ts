@@ -6,7 +6,7 @@ import type { Compression, Format, How } from '../native/contract.js';
 import type { Plan, Report, Strategy } from '../plan/types.js';
 import type { S3Option } from '../storage/index.js';
 
-export type { FileSource, Source, TableSource } from './sources/types.js';
+export type { FileSource, ObjectSource, Source, TableSource } from './sources/types.js';
 export type { Progress };
 
 /** Bytes, or text such as `'512MB'` or `'2GiB'`. */

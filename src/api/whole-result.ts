@@ -1,14 +1,21 @@
 /** Keeps `toTable` and `toRows` from running out of memory, which Node cannot recover from. */
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { getHeapStatistics } from 'node:v8';
 import type { RecordBatch } from 'apache-arrow';
+import type { Meter } from '../arrow/copy-value.js';
 import { checkPlainValues } from '../arrow/extensions.js';
+import type { Held } from '../arrow/held.js';
 import { loadArrow } from '../arrow/load.js';
+import type { Read, Row } from '../arrow/row-builder.js';
 import type { OpenJoin } from '../engines/engine.js';
 import { JoinError } from '../errors.js';
 import type { Plan, Size } from '../plan/types.js';
 import { showBytes, showCounted } from '../plan/wording.js';
+import type { Run } from './run.js';
+import { readFailure } from './sources/failures.js';
 
-const ROWS_PER_TURN = 16 * 1024;
+/** An array is made at its full length up to here, since growing copies it. V8 makes a dictionary of a far longer one. */
+const MAX_PREALLOCATED = 2 ** 24;
+const ROWS_PER_STEP = 2048;
 /** Results below this are not worth a look at the heap. */
 const SMALL_BYTES = 2 ** 20;
 /** What V8 takes at least for an object with its place in the array, and for each value in it. */
@@ -27,7 +34,7 @@ export async function refuseIfTooLarge(join: OpenJoin, plan: Plan, form: Form, l
   const excessOf = async (rows: number) => {
     const size = { rows, bytes: rows * join.leastRowBytes };
     if (size.bytes > limit) return tooLarge(size, `the memory limit of ${showBytes(limit)}`);
-    return form === 'rows' ? heapExcess(rows, join.facts.spec.output.length) : null;
+    return form === 'rows' ? heapExcess(rows, (join.held ?? join.facts.spec.output).length) : null;
   };
   let excess = await excessOf(plan.output.rows);
   // A sample can be far off, so a refusal rests on a count.
@@ -37,38 +44,65 @@ export async function refuseIfTooLarge(join: OpenJoin, plan: Plan, form: Form, l
   if (excess) throw excess;
 }
 
-/** Converts in steps, so that timers and an abort get their turn, and stops before the heap is full. */
-export async function toObjects(batches: RecordBatch[], signal: AbortSignal): Promise<Record<string, unknown>[]> {
-  const { batchesToObjects, encodeField } = await loadArrow();
-  checkPlainValues(batches[0]?.schema.fields.map((field) => encodeField(field)) ?? []);
+/** Converts in steps, and stops before the heap is full or the copies of `held` values outgrow `limit`. */
+export async function toObjects(run: Run, batches: RecordBatch[], held: Held | undefined, limit: number) {
+  const { encodeField, rowReaders } = await loadArrow();
+  const fields = batches[0]?.schema.fields.map((field) => encodeField(field)) ?? [];
+  checkPlainValues(fields);
   const rows = batches.reduce((sum, batch) => sum + batch.numRows, 0);
-  const bytes = batches.reduce((sum, batch) => sum + batch.data.byteLength, 0);
-  if (rows <= ROWS_PER_TURN && bytes <= SMALL_BYTES) return batchesToObjects(batches);
+  const excess = heapExcess(rows, (held ?? fields).length);
+  if (excess) throw excess;
 
-  const objects: Record<string, unknown>[] = [];
-  const isHeapFull = await watchHeap();
-  for (const batch of batches) {
-    const step = Math.min(Math.ceil((batch.numRows * SMALL_BYTES) / (batch.data.byteLength + 1)), ROWS_PER_TURN);
-    for (let start = 0; start < batch.numRows; start += step) {
-      if (isHeapFull(objects.length)) throw tooLarge({ rows, bytes }, 'the JavaScript heap as objects');
-      for (const object of batchesToObjects([batch.slice(start, start + step)])) objects.push(object);
-      await nextTurn();
-      signal.throwIfAborted();
+  const copies = { bytes: 0 };
+  const readerOf = rowReaders(fields, held, copies);
+  const bytes = batches.reduce((sum, batch) => sum + batch.data.byteLength, 0);
+  const isHeapFull = watchHeap();
+  let count = 0;
+
+  function* convert() {
+    yield;
+    const objects: Row[] = new Array(Math.min(rows, MAX_PREALLOCATED));
+    yield;
+    for (const batch of batches) {
+      const { numRows, data } = batch;
+      const rowBytes = data.byteLength / numRows + fields.length * VALUE_BYTES;
+      const step = Math.ceil(SMALL_BYTES / rowBytes);
+      for (let start = 0; start < numRows; start += step) {
+        const length = Math.min(step, numRows - start);
+        const read = readerOf(length === numRows ? batch : batch.slice(start, start + length));
+        for (let index = 0; index < length; ) {
+          const size = { rows, bytes: bytes + copies.bytes };
+          if (copies.bytes > limit) throw tooLarge(size, `the memory limit of ${showBytes(limit)}`);
+          if (count > 0 && isHeapFull(count)) throw tooLarge(size, 'the JavaScript heap as objects');
+          const stop = fill(objects, count, read, index, Math.min(index + ROWS_PER_STEP, length), copies);
+          [count, index] = [count + stop - index, stop];
+          yield;
+        }
+      }
     }
+    return objects;
   }
-  return objects;
+  // Held values are read from the caller's objects, whose getters may throw.
+  return run.inSteps(convert()).catch((cause) => Promise.reject(held ? readFailure('A source', cause) : cause));
 }
 
-async function heapExcess(rows: number, columns: number): Promise<JoinError | null> {
+/** Puts rows from `start` at `place`. Returns where it stopped, which is before `end` if their copies are large. */
+function fill(objects: Row[], place: number, read: Read<Row>, start: number, end: number, copies: Meter): number {
+  const enough = copies.bytes + SMALL_BYTES;
+  let index = start;
+  for (; index < end && copies.bytes < enough; index++) objects[place + index - start] = read(index);
+  return index;
+}
+
+function heapExcess(rows: number, columns: number): JoinError | null {
   const bytes = rows * (OBJECT_BYTES + columns * VALUE_BYTES);
   if (bytes <= SMALL_BYTES) return null;
-  const { heap_size_limit: limit } = (await import('node:v8')).getHeapStatistics();
+  const { heap_size_limit: limit } = getHeapStatistics();
   return bytes > limit ? tooLarge({ rows, bytes }, `the JavaScript heap of ${showBytes(limit)} as objects`) : null;
 }
 
 /** Returns a test of whether one more step might not fit, given the number of objects so far. */
-async function watchHeap(): Promise<(objects: number) => boolean> {
-  const { getHeapStatistics } = await import('node:v8');
+function watchHeap(): (objects: number) => boolean {
   let leastUsed = Number.POSITIVE_INFINITY;
   return (objects) => {
     const { heap_size_limit: limit, used_heap_size: used } = getHeapStatistics();

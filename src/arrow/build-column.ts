@@ -1,14 +1,18 @@
 /** Packs JavaScript values into an Arrow array of one of the types that `Inference` gives. */
 import { Data, type DataType, type Field, type Int, Type } from 'apache-arrow';
-import { kindOf, MAX_INT64, valueError, wrongKind } from './object-types.js';
+import { convertInstance, DECLARE_IT, kindOf, MAX_INT64, valueError, wrongKind } from './object-types.js';
 
 /** Some values of a column, or of one place inside it. */
 export interface Cells {
   path: string;
-  values: unknown[];
-  /** The position in the source of the object that `values[index]` came from. */
+  length: number;
+  at(index: number): unknown;
+  /** The position in the source of the object that a value came from. */
   rowOf(index: number): number;
 }
+
+/** Cells whose values are null, or of their column's type. */
+type Checked = Cells & { values: unknown[] };
 
 /** The values outgrow 32-bit offsets; fewer rows may fit. */
 export class OffsetOverflow extends Error {}
@@ -18,19 +22,67 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 /** Longer text is encoded faster by a call into Node than by a loop. */
 const SHORT_TEXT = 32;
 
-function buildColumn(type: DataType, cells: Cells): Data {
-  const { values } = cells;
-  const validity = new Uint8Array(Math.ceil(values.length / 64) * 8);
-  let nulls = 0;
-  for (let index = 0; index < values.length; index++) {
-    const value = values[index];
-    if (value === null || value === undefined) nulls++;
-    else if (kindOf(value) === type.typeId) setBit(validity, index);
-    else throw wrongKind(cells.path, cells.rowOf(index), value, type.typeId);
+/** The room that is first made for each text. */
+const USUAL_TEXT = 16;
+
+export function buildColumn(type: DataType, cells: Cells): Data {
+  const checker = new Checker(cells, type.typeId);
+  const { offsets, data, children } =
+    type.typeId === Type.Utf8
+      ? text(cells, checker)
+      : type.typeId === Type.Float
+        ? numbers(cells, checker)
+        : pack(type, { ...cells, values: checker.checkAll() });
+  const bitmap = checker.validity && type.typeId !== Type.Null ? checker.validity : new Uint8Array(0);
+  return new Data(type, 0, cells.length, checker.nulls, { 0: offsets, 1: data, 2: bitmap }, children);
+}
+
+/** Holds values to a column's type, and notes the nulls. */
+class Checker {
+  nulls = 0;
+  /** Made at the first null. */
+  validity: Uint8Array | undefined;
+
+  constructor(
+    readonly cells: Cells,
+    readonly typeId: Type,
+  ) {}
+
+  /** Gives null, or a value of the type. */
+  check(found: unknown, index: number): unknown {
+    const { cells, typeId } = this;
+    let value = found;
+    if (value !== null && value !== undefined) {
+      const kind = kindOf(value);
+      if (kind === typeId) return value;
+      if (kind === Type.NONE && typeof value === 'object') {
+        value = convertInstance(value, cells.path, () => cells.rowOf(index));
+      }
+    }
+    if (value === null || value === undefined) return this.#null(index);
+    // `Inference` lets a number through only where the column was declared.
+    if (typeId === Type.Int && Number.isSafeInteger(value)) return BigInt(value as number);
+    if (kindOf(value) !== typeId) throw wrongKind(cells.path, cells.rowOf(index), value, typeId);
+    return value;
   }
-  const { offsets, data, children } = pack(type, cells);
-  const bitmap = nulls > 0 && type.typeId !== Type.Null ? validity : new Uint8Array(0);
-  return new Data(type, 0, values.length, nulls, { 0: offsets, 1: data, 2: bitmap }, children);
+
+  checkAll(): unknown[] {
+    const { length, at } = this.cells;
+    const values = new Array(length);
+    for (let index = 0; index < length; index++) values[index] = this.check(at(index), index);
+    return values;
+  }
+
+  #null(index: number): null {
+    const { length } = this.cells;
+    if (!this.validity) {
+      this.validity = new Uint8Array(Math.ceil(length / 64) * 8).fill(0xff, 0, length >>> 3);
+      for (let bit = length & ~7; bit < length; bit++) setBit(this.validity, bit);
+    }
+    this.validity[index >>> 3] = (this.validity[index >>> 3] as number) & ~(1 << (index & 7));
+    this.nulls++;
+    return null;
+  }
 }
 
 function setBit(bitmap: Uint8Array, index: number): void {
@@ -43,14 +95,18 @@ interface Packed {
   children?: Data[];
 }
 
-function pack(type: DataType, cells: Cells): Packed {
+function numbers({ length, at }: Cells, checker: Checker): Packed {
+  const data = new Float64Array(length);
+  for (let index = 0; index < length; index++) {
+    const value = at(index);
+    data[index] = typeof value === 'number' ? value : ((checker.check(value, index) as number | null) ?? 0);
+  }
+  return { data };
+}
+
+function pack(type: DataType, cells: Checked): Packed {
   const { values } = cells;
   switch (type.typeId) {
-    case Type.Float: {
-      const data = new Float64Array(values.length);
-      for (let index = 0; index < values.length; index++) data[index] = (values[index] as number | null) ?? 0;
-      return { data };
-    }
     case Type.Bool: {
       const data = new Uint8Array(Math.ceil(values.length / 64) * 8);
       for (let index = 0; index < values.length; index++) if (values[index]) setBit(data, index);
@@ -60,8 +116,6 @@ function pack(type: DataType, cells: Cells): Packed {
       return { data: integers(cells, (type as Int).isSigned) };
     case Type.Timestamp:
       return { data: instants(cells) };
-    case Type.Utf8:
-      return text(cells);
     case Type.Binary: {
       const offsets = offsetsOf(values as (Uint8Array | null)[]);
       const data = new Uint8Array(offsets[values.length] as number);
@@ -73,13 +127,13 @@ function pack(type: DataType, cells: Cells): Packed {
     case Type.Map:
       return lists(type, { ...cells, values: values.map((map, index) => entriesOf(map, cells, index)) }, 'entries');
     case Type.Struct:
-      return { children: buildFields(type.children, byProperty(values), cells) };
+      return { children: buildFields(type.children, cells) };
     default:
       return {};
   }
 }
 
-function integers({ path, values, rowOf }: Cells, isSigned: boolean): BigInt64Array | BigUint64Array {
+function integers({ path, values, rowOf }: Checked, isSigned: boolean): BigInt64Array | BigUint64Array {
   const data = isSigned ? new BigInt64Array(values.length) : new BigUint64Array(values.length);
   const [least, most] = isSigned ? [-MAX_INT64 - 1n, MAX_INT64] : [0n, 2n * MAX_INT64 + 1n];
   for (let index = 0; index < values.length; index++) {
@@ -93,7 +147,7 @@ function integers({ path, values, rowOf }: Cells, isSigned: boolean): BigInt64Ar
   return data;
 }
 
-function instants({ path, values, rowOf }: Cells): BigInt64Array {
+function instants({ path, values, rowOf }: Checked): BigInt64Array {
   const data = new BigInt64Array(values.length);
   for (let index = 0; index < values.length; index++) {
     const time = (values[index] as Date | null)?.getTime() ?? 0;
@@ -116,33 +170,29 @@ function offsetsOf(values: (ArrayLike<unknown> | null | undefined)[]): Int32Arra
   return offsets;
 }
 
-function text({ path, values, rowOf }: Cells): Packed {
-  const strings = values as (string | null | undefined)[];
-  // These offsets hold for ASCII; `extra` is how many more bytes the text so far has taken.
-  const offsets = offsetsOf(strings);
-  const units = offsets[strings.length] as number;
-  let bytes = Buffer.alloc(units);
+function text({ path, length, at, rowOf }: Cells, checker: Checker): Packed {
+  const offsets = new Int32Array(length + 1);
+  let bytes = Buffer.alloc(Math.min(length * USUAL_TEXT, MAX_OFFSET));
   let end = 0;
-  let extra = 0;
-  for (let index = 0; index < strings.length; index++) {
-    const string = strings[index] ?? '';
-    if (string.length > SHORT_TEXT || !copyAscii(string, bytes, end)) {
+  for (let index = 0; index < length; index++) {
+    const value = at(index);
+    const string = typeof value === 'string' ? value : ((checker.check(value, index) as string | null) ?? '');
+    if (string.length <= SHORT_TEXT && end + string.length <= bytes.length && copyAscii(string, bytes, end)) {
+      end += string.length;
+    } else {
       const size = Buffer.byteLength(string);
       // Encoding would turn it into U+FFFD, and so make different keys equal.
       if (size > string.length && LONE_SURROGATE.test(string)) {
         const fault = 'holds half a surrogate pair, which UTF-8 cannot encode. Mend it with toWellFormed().';
         throw valueError('VALUE_OUT_OF_RANGE', path, rowOf(index), fault);
       }
-      extra += size - string.length;
-      if (units + extra > MAX_OFFSET) throw new OffsetOverflow();
-      if (units + extra > bytes.length) {
-        const larger = Buffer.alloc(Math.min(units + 2 * extra + (units >>> 3), MAX_OFFSET));
+      if (end + size > MAX_OFFSET) throw new OffsetOverflow();
+      if (end + size > bytes.length) {
+        const larger = Buffer.alloc(Math.min(2 * (end + size), MAX_OFFSET));
         bytes.copy(larger, 0, 0, end);
         bytes = larger;
       }
       end += bytes.write(string, end, size);
-    } else {
-      end += string.length;
     }
     offsets[index + 1] = end;
   }
@@ -166,17 +216,21 @@ function entriesOf(map: unknown, { path, rowOf }: Cells, index: number): unknown
   });
 }
 
-function lists(type: DataType, { path, values, rowOf }: Cells, name: string): Packed {
+function cellsOf(path: string, values: unknown[], rowOf: Cells['rowOf']): Cells {
+  return { path, length: values.length, at: (index) => values[index], rowOf };
+}
+
+function lists(type: DataType, { path, values, rowOf }: Checked, name: string): Packed {
   const offsets = offsetsOf(values as unknown[][]);
   const items: unknown[] = [];
   for (const list of values) if (list) for (const item of list as unknown[]) items.push(item);
   const rowOfItem = (item: number) => rowOf(offsets.findIndex((offset) => offset > item) - 1);
-  const cells = { path: `${path}.${name}`, values: items, rowOf: rowOfItem };
+  const cells = cellsOf(`${path}.${name}`, items, rowOfItem);
   return { offsets, children: [buildColumn((type.children[0] as Field).type, cells)] };
 }
 
 /** The objects' own enumerable properties, in order of first appearance. A missing one leaves a hole. */
-export function byProperty(objects: readonly unknown[]): Map<string, unknown[]> {
+function byProperty(objects: readonly unknown[]): Map<string, unknown[]> {
   const columns = new Map<string, unknown[]>();
   // Most objects have the same properties as the one before, which saves looking each one up.
   const lastNames: string[] = [];
@@ -198,18 +252,21 @@ export function byProperty(objects: readonly unknown[]): Map<string, unknown[]> 
   return columns;
 }
 
-/** `columns` is `byProperty(parent.values)`. */
-export function buildFields(fields: Field[], columns: Map<string, unknown[]>, parent: Cells): Data[] {
-  const pathOf = (name: string) => (parent.path ? `${parent.path}.${name}` : name);
+export function newColumn(path: string, row: number): Error {
+  const fault = `is new. A stream takes its columns from its first objects. ${DECLARE_IT}`;
+  return valueError('SCHEMA_MISMATCH', path, row, fault);
+}
+
+function buildFields(fields: Field[], parent: Checked): Data[] {
+  const columns = byProperty(parent.values);
+  const pathOf = (name: string) => `${parent.path}.${name}`;
   const known = new Set(fields.map(({ name }) => name));
   for (const [name, values] of columns) {
     const index = known.has(name) ? -1 : values.findIndex((value) => value !== null && value !== undefined);
-    if (index < 0) continue;
-    const advice = 'A stream takes its columns from its first objects: give them this property too, or pass an array.';
-    throw valueError('SCHEMA_MISMATCH', pathOf(name), parent.rowOf(index), `is new. ${advice}`);
+    if (index >= 0) throw newColumn(pathOf(name), parent.rowOf(index));
   }
   return fields.map(({ name, type }) => {
     const values = columns.get(name) ?? new Array(parent.values.length);
-    return buildColumn(type, { path: pathOf(name), values, rowOf: parent.rowOf });
+    return buildColumn(type, cellsOf(pathOf(name), values, parent.rowOf));
   });
 }

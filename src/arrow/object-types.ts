@@ -10,15 +10,23 @@
  * | `Uint8Array`, `Buffer` | Binary |
  * | array, other typed array | List |
  * | `Map` | Map |
- * | object | Struct of its own enumerable properties |
+ * | plain object | Struct of its own enumerable properties |
+ * | instance of a class | That of its plain form; see `instances.ts` |
  */
 import { types } from 'node:util';
 import * as arrow from 'apache-arrow';
 import { type DataType, Field, Type } from 'apache-arrow';
 import { type ErrorCode, JoinError } from '../errors.js';
+import type { PropertyType } from './demand.js';
 import { MAX_NESTING } from './formats.js';
+import { isInstance, NO_FORM, plainFormOf } from './instances.js';
 
 export const MAX_INT64 = 2n ** 63n - 1n;
+
+/** What a nested value costs to convert, in the bytes of text that take as long. */
+const NESTED_WEIGHT = 64;
+/** JavaScript has one type of number, so text formats print a whole one without `.0`. */
+const WHOLE_NUMBERS = 'saltjoin:whole';
 
 /** The `Type` that holds a non-null value, or `Type.NONE`. */
 export function kindOf(value: unknown): Type {
@@ -45,11 +53,21 @@ function kindOfObject(value: object): Type {
   if (prototype === Date.prototype || types.isDate(value)) return Type.Timestamp;
   if (types.isTypedArray(value)) return types.isUint8Array(value) ? Type.Binary : Type.List;
   if (types.isMap(value)) return Type.Map;
-  // An instance that keeps its state out of sight, such as a Set or a URL, would lose it.
-  const isOrdinary = /^\[object (Object|Row)]$/.test(Object.prototype.toString.call(value));
-  const isOfAnotherRealm = Object.getPrototypeOf(prototype) === null;
-  return isOrdinary && (isOfAnotherRealm || Object.keys(value).length > 0) ? Type.Struct : Type.NONE;
+  return isInstance(value) ? Type.NONE : Type.Struct;
 }
+
+export function fieldOf(name: string, type: DataType, nullable = true): Field {
+  return new Field(name, type, nullable, type.typeId === Type.Float ? new Map([[WHOLE_NUMBERS, '1']]) : undefined);
+}
+
+const DECLARED_KINDS = {
+  text: Type.Utf8,
+  float: Type.Float,
+  integer: Type.Int,
+  boolean: Type.Bool,
+  timestamp: Type.Timestamp,
+  binary: Type.Binary,
+};
 
 const KIND_NAMES: { [Kind in Type]?: string } = {
   [Type.Null]: 'only nulls',
@@ -74,45 +92,98 @@ export function valueError(code: ErrorCode, path: string, row: number, fault: st
   return new JoinError(code, `Column "${path}" of the object at index ${row} ${fault}`);
 }
 
-export function wrongKind(path: string, row: number, value: unknown, expected: Type): JoinError {
+export const DECLARE_IT = 'Declare its type, as in `{ rows, types }`, or pass an array.';
+
+export function wrongKind(path: string, row: number, value: unknown, expected: Type, isDeclared = false): JoinError {
   const found = `holds ${nameOfValue(value)}`;
   if (kindOf(value) === Type.NONE) {
     return valueError('UNSUPPORTED_TYPE', path, row, `${found}, which Arrow has no type for. Convert it first.`);
   }
+  if (isDeclared) {
+    const wanted = expected === Type.Int ? 'a bigint or a safe integer' : KIND_NAMES[expected];
+    return valueError('SCHEMA_MISMATCH', path, row, `${found}, but \`types\` calls for ${wanted}.`);
+  }
   const advice =
     expected === Type.Null
-      ? 'A stream takes its types from its first objects: put one with a value first, or pass an array.'
+      ? `A stream takes its types from its first objects. ${DECLARE_IT}`
       : 'Give the column one type.';
   return valueError('SCHEMA_MISMATCH', path, row, `${found}, but earlier ones hold ${KIND_NAMES[expected]}. ${advice}`);
 }
 
+/** The plain form of an instance, or a failure that names its place. */
+export function convertInstance(instance: object, path: string, row: () => number): unknown {
+  const plain = plainFormOf(instance);
+  if (plain !== NO_FORM) return plain;
+  const fault = `holds ${nameOfValue(instance)}, which has neither \`toJSON\` nor a \`toString\` of its own.`;
+  const advice = 'Give its class one, convert it first, or leave the column out with `select`.';
+  throw valueError('UNSUPPORTED_TYPE', path, row(), `${fault} ${advice}`);
+}
+
+/** What the places within one column have in common. */
+export interface Findings {
+  /** Otherwise an instance goes with any type, and none of its code runs. */
+  readonly convertsInstances: boolean;
+  instances: number;
+  /** About what the values so far cost to convert, in bytes. */
+  weight: number;
+}
+
 /** Learns the type of one column, or of one place inside it, from its values. */
 export class Inference {
-  #kind = Type.Null;
+  kind = Type.Null;
   #isUnsigned = false;
+  readonly #isDeclared: boolean;
   readonly #children = new Map<string, Inference>();
   readonly #path: string;
+  readonly #findings: Findings;
   readonly #depth: number;
 
-  constructor(path: string, depth = 0) {
+  constructor(path: string, findings: Findings, declared?: PropertyType, depth = 0) {
     this.#path = path;
+    this.#findings = findings;
     this.#depth = depth;
+    this.#isDeclared = declared !== undefined;
+    if (typeof declared === 'string') {
+      this.kind = DECLARED_KINDS[declared];
+    } else if (declared) {
+      const isList = Array.isArray(declared);
+      this.kind = isList ? Type.List : Type.Struct;
+      for (const [name, type] of Object.entries(declared)) this.#child(isList ? 'item' : name, 0, type);
+    }
   }
 
   see(value: unknown, row: number): void {
     if (value === null || value === undefined) return;
     const kind = kindOf(value);
-    if (kind !== this.#kind) {
-      if (kind === Type.NONE || this.#kind !== Type.Null) throw wrongKind(this.#path, row, value, this.#kind);
-      this.#kind = kind;
+    const findings = this.#findings;
+    if (this.#depth > 0) findings.weight += NESTED_WEIGHT;
+    if (kind !== this.kind) {
+      if (kind === Type.NONE && typeof value === 'object') {
+        findings.instances++;
+        findings.weight += 4 * NESTED_WEIGHT;
+        if (!findings.convertsInstances) return;
+        this.see(
+          convertInstance(value, this.#path, () => row),
+          row,
+        );
+        return;
+      }
+      if (this.#isDeclared && this.kind === Type.Int && Number.isSafeInteger(value)) return;
+      if (kind === Type.NONE || this.kind !== Type.Null) {
+        throw wrongKind(this.#path, row, value, this.kind, this.#isDeclared);
+      }
+      this.kind = kind;
     }
-    if (kind === Type.Int) {
+    if (kind === Type.Utf8 || kind === Type.Binary) {
+      findings.weight += (value as string | Uint8Array).length;
+    } else if (kind === Type.Int) {
       this.#isUnsigned ||= (value as bigint) > MAX_INT64;
     } else if (kind === Type.List) {
       const item = this.#child('item', row);
       for (const element of value as unknown[]) item.see(element, row);
     } else if (kind === Type.Struct) {
-      for (const [name, field] of Object.entries(value)) this.#child(name, row).see(field, row);
+      const fields = value as Record<string, unknown>;
+      for (const name of Object.keys(fields)) this.#child(name, row).see(fields[name], row);
     } else if (kind === Type.Map) {
       const [keys, values] = [this.#child('key', row), this.#child('value', row)];
       for (const [key, entry] of value as Map<unknown, unknown>) {
@@ -122,22 +193,22 @@ export class Inference {
     }
   }
 
-  #child(name: string, row: number): Inference {
+  #child(name: string, row: number, declared?: PropertyType): Inference {
     let child = this.#children.get(name);
     if (child) return child;
     if (this.#depth >= MAX_NESTING) {
       const fault = `nests more than ${MAX_NESTING} deep, or contains itself. Flatten it.`;
       throw valueError('UNSUPPORTED_TYPE', this.#path.split('.', 1).join(), row, fault);
     }
-    child = new Inference(`${this.#path}.${name}`, this.#depth + 1);
+    child = new Inference(`${this.#path}.${name}`, this.#findings, declared, this.#depth + 1);
     this.#children.set(name, child);
     return child;
   }
 
   type(): DataType {
-    const fields = Array.from(this.#children, ([name, child]) => new Field(name, child.type(), true));
+    const fields = Array.from(this.#children, ([name, child]) => fieldOf(name, child.type()));
     const [first, second] = fields as [Field, Field];
-    switch (this.#kind) {
+    switch (this.kind) {
       case Type.Float:
         return new arrow.Float64();
       case Type.Utf8:
@@ -156,7 +227,7 @@ export class Inference {
         return new arrow.Struct(fields);
       case Type.Map: {
         // Keys cannot be of type Null, even where every map is empty.
-        const key = new Field('key', first.typeId === Type.Null ? new arrow.Utf8() : first.type, false);
+        const key = fieldOf('key', first.typeId === Type.Null ? new arrow.Utf8() : first.type, false);
         return new arrow.Map_(new Field<DataType>('entries', new arrow.Struct([key, second]), false) as Field);
       }
       default:

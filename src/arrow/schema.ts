@@ -63,9 +63,11 @@ export function encodeField(field: Field, column = field.name): FieldJson {
   };
 }
 
-/** Columns that have names but no types. */
-export function nullSchema(names: readonly string[]): Schema {
-  return new Schema(names.map((name) => new Field(name, new Null(), true)));
+/** The `declared` columns, and then those of `names` that they lack, which have no types. */
+export function nullSchema(names: readonly string[], declared?: Schema): Schema {
+  const known = declared?.fields ?? [];
+  const others = names.filter((name) => !known.some((field) => field.name.toLowerCase() === name.toLowerCase()));
+  return new Schema([...known, ...others.map((name) => new Field(name, new Null(), true))]);
 }
 
 export interface DecodedSchema {

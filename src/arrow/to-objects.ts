@@ -14,10 +14,9 @@ import {
 } from './fields.js';
 import { mayHaveNulls } from './guards.js';
 import type { PlainInterval } from './plain-value.js';
+import { type Read, rowBuilder } from './row-builder.js';
 import { decimalText, halfFloat, instant } from './scalars.js';
 
-type Row = Record<string, unknown>;
-type Read<Value = unknown> = (index: number) => Value;
 /** Batches that share a dictionary also share its decoded values. */
 export type Dictionaries = Map<Chunks, Read>;
 
@@ -25,22 +24,6 @@ export type Dictionaries = Map<Chunks, Read>;
 const MAX_JOINED_TEXT = 16 << 20;
 const VIEW_BYTES = 16;
 const MAX_INLINE_BYTES = 12;
-
-export function rowReader(
-  fields: readonly FieldJson[],
-  columns: readonly Column[],
-  dictionaries: Dictionaries,
-): Read<Row> {
-  const names = fields.map(({ name }) => name);
-  const readers = columnReaders(fields, columns, dictionaries);
-  // Copies of one template share a shape, and a property named `__proto__` is already their own.
-  const template = Object.fromEntries(names.map((name) => [name, null]));
-  return (index) => {
-    const row: Row = { ...template };
-    for (let field = 0; field < names.length; field++) row[names[field] as string] = (readers[field] as Read)(index);
-    return row;
-  };
-}
 
 export function columnReaders(
   fields: readonly FieldJson[],
@@ -120,7 +103,10 @@ function valueReader(field: FieldJson, column: Column, dictionaries: Dictionarie
       return (index) => new Map(entries(index));
     }
     case 'struct':
-      return rowReader(field.children, column.children, dictionaries);
+      return rowBuilder(
+        field.children.map(({ name }) => name),
+        children(),
+      );
     case 'union': {
       const ids = parametersOf(field);
       const readers = new Map(children().map((read, place) => [ids[place], read]));

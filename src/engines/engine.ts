@@ -1,6 +1,7 @@
 /** What the API asks of whatever does the work. An engine measures and executes; the planner decides. */
 import type { Writable } from 'node:stream';
 import type { RecordBatch, Schema } from 'apache-arrow';
+import type { Held } from '../arrow/held.js';
 import type { Compression, CsvOptions, Format, NativeJob, NativeSource, Phase, Written } from '../native/contract.js';
 import type { Expr } from '../native/expression.js';
 import type { Census, Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
@@ -31,6 +32,10 @@ export interface BatchInput {
   kind: 'batches';
   /** Null for a source that has no rows and does not say what its columns are. */
   schema: Schema | null;
+  /** Without a `schema`, the columns that the caller gave types for. */
+  declared?: Schema;
+  /** For objects on their way to `toRows`. */
+  held?: Held;
   batches: RecordBatch[];
   /** False when the batches are only the start of a stream. */
   isComplete: boolean;
@@ -94,6 +99,8 @@ export interface JoinTask {
   isPreview?: boolean;
   resume: boolean;
   strategy: Strategy | 'auto';
+  /** Whether another join reads the result. */
+  isInner?: boolean;
 }
 
 /** How to find the keys with many rows; see `Detection`. */
@@ -125,6 +132,8 @@ export interface OpenJoin extends Partial<Producer> {
   /** What a row of the result takes, whatever its values. */
   readonly leastRowBytes: number;
   readonly facts: JoinFacts;
+  /** Set when values of the result stayed in JavaScript. */
+  readonly held?: Held;
   readonly listings: readonly Listing[];
   /** Whether the tail of a stream was withheld. */
   readonly isPartial: boolean;

@@ -12,6 +12,13 @@ export function mixedSource(owner: string): JoinError {
   return new JoinError('INVALID_SOURCE', `${owner} mixes Arrow batches with other values. Use one or the other.`);
 }
 
+export function typesOfBatches(owner: string): JoinError {
+  return new JoinError(
+    'INVALID_SOURCE',
+    `${owner} holds Arrow data, which has its own types. \`types\` is for objects.`,
+  );
+}
+
 export function alreadyRead(owner: string): JoinError {
   return new JoinError(
     'INVALID_SOURCE',

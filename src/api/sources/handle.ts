@@ -1,3 +1,4 @@
+import type { Demand } from '../../arrow/demand.js';
 import type { Input } from '../../engines/engine.js';
 import type { Run } from '../run.js';
 
@@ -6,7 +7,8 @@ export type Purpose = 'plan' | 'run';
 
 /** A caller's source, which every run opens anew. */
 export interface SourceHandle {
-  open(run: Run, purpose: Purpose): Promise<Input> | Input;
+  /** Without a `demand`, every column of objects is converted. */
+  open(run: Run, purpose: Purpose, demand?: Demand): Promise<Input> | Input;
   /** How many joins in it have no `memoryLimit` of their own, and so share that of the join that reads it. */
   unlimitedJoins?: number;
   /** Closes what the caller handed over, after a failure that came before or after `open`. */

@@ -1,15 +1,16 @@
 /** Tells the kinds of source apart. Nothing is read until a handle is opened. */
 import type { RecordBatch, Schema, Table } from 'apache-arrow';
+import type { PropertyTypes } from '../../arrow/demand.js';
 import { isRecordBatch, isTable } from '../../arrow/guards.js';
-import { loadArrow } from '../../arrow/load.js';
 import type { BatchInput, Input } from '../../engines/engine.js';
 import { JoinError } from '../../errors.js';
 import { describe, isObject } from '../options/rules.js';
 import type { Run } from '../run.js';
-import { mixedSource, readFailure } from './failures.js';
+import { mixedSource, typesOfBatches } from './failures.js';
 import { fileInputOf, tableInputOf } from './files.js';
 import type { SourceHandle } from './handle.js';
 import { iterableHandle } from './iterable.js';
+import { convertObjects, type ObjectTask, objectSourceOf } from './objects.js';
 
 export type { Purpose, SourceHandle } from './handle.js';
 
@@ -21,19 +22,22 @@ export function handleOf(source: unknown, owner: string): SourceHandle {
   if (typeof source === 'string' || (Array.isArray(source) && typeof source[0] === 'string')) {
     return fixedHandle(fileInputOf({ path: source }));
   }
-  if (Array.isArray(source) || source instanceof Set) return { open: () => arrayInput([...source], owner) };
-  if (isArrow(source)) return { open: () => arrayInput([source], owner) };
+  if (Array.isArray(source) || isArrow(source)) return itemsHandle(source, owner);
   if (isObject(source) && !ArrayBuffer.isView(source)) {
     if (typeof source[AS_SOURCE] === 'function') return source[AS_SOURCE](owner);
-    if (Symbol.asyncIterator in source || Symbol.iterator in source) return iterableHandle(source, owner);
+    if (Symbol.asyncIterator in source || Symbol.iterator in source) return itemsHandle(source, owner);
     if ('path' in source) return fixedHandle(fileInputOf(source));
     if ('table' in source) return fixedHandle(tableInputOf(source));
+    if ('rows' in source) {
+      const { rows, types } = objectSourceOf(source);
+      return itemsHandle(rows, owner, types);
+    }
   }
   const hint = source instanceof Promise ? ' It is a promise: await it first.' : '';
   throw new JoinError(
     'INVALID_SOURCE',
     `${owner} must be an Arrow table or batch, an array or iterable of objects or batches, a path, ` +
-      `{ path } or { table }, not ${describe(source)}.${hint}`,
+      `{ path }, { table } or { rows }, not ${describe(source)}.${hint}`,
   );
 }
 
@@ -47,11 +51,17 @@ function fixedHandle(input: Input): SourceHandle {
   return { open: () => input };
 }
 
+function itemsHandle(source: object, owner: string, types?: PropertyTypes): SourceHandle {
+  const items = isArrow(source) ? [source] : source;
+  if (!Array.isArray(items) && !(items instanceof Set)) return iterableHandle(source, owner, types);
+  return { open: (run, _, demand) => arrayInput(run, [...items], { owner, types, demand }) };
+}
+
 function isArrow(value: unknown): value is Table | RecordBatch {
   return isTable(value) || isRecordBatch(value);
 }
 
-async function arrayInput(items: unknown[], owner: string): Promise<BatchInput> {
+async function arrayInput(run: Run, items: unknown[], task: ObjectTask): Promise<BatchInput> {
   const whole = (schema: Schema | null, batches: RecordBatch[]): BatchInput => ({
     kind: 'batches',
     schema,
@@ -60,17 +70,9 @@ async function arrayInput(items: unknown[], owner: string): Promise<BatchInput> 
     listings: [],
   });
   const [first] = items;
-  if (items.length === 0) return whole(null, []);
-  if (!isArrow(first)) {
-    const { objectsToBatches } = await loadArrow();
-    try {
-      const { schema, batches } = objectsToBatches(items);
-      return whole(schema, batches);
-    } catch (cause) {
-      throw readFailure(owner, cause);
-    }
-  }
-  if (!items.every(isArrow)) throw mixedSource(owner);
+  if (!isArrow(first)) return (await convertObjects(run, items, task)).input;
+  if (!items.every(isArrow)) throw mixedSource(task.owner);
+  if (task.types) throw typesOfBatches(task.owner);
   const batches = items.flatMap((item) => (isTable(item) ? item.batches : item));
   // `tableFromJSON([])` has neither rows nor columns, and so says no more than an empty array.
   const isBlank = first.schema.fields.length === 0 && batches.every(({ numRows }) => numRows === 0);

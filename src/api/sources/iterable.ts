@@ -1,9 +1,11 @@
 /** Streams as sources. What could not be read twice is never tried twice: it would seem empty, and lose rows. */
 import type { Schema } from 'apache-arrow';
+import type { Demand, PropertyTypes } from '../../arrow/demand.js';
 import type { BatchInput } from '../../engines/engine.js';
 import type { Run } from '../run.js';
-import { alreadyRead, readFailure } from './failures.js';
+import { alreadyRead, readFailure, typesOfBatches } from './failures.js';
 import type { Purpose, SourceHandle } from './handle.js';
+import { convertObjects, type ObjectTask } from './objects.js';
 import { type AnyIterator, type Head, StreamReader } from './stream-reader.js';
 
 export type AnyIterable = Partial<Iterable<unknown> & AsyncIterable<unknown>> & {
@@ -23,13 +25,26 @@ interface Started {
 /** The streams and iterators that some join has begun to read. */
 const claimed = new WeakSet<object>();
 
-export function iterableHandle(iterable: AnyIterable, owner: string): SourceHandle {
+export function iterableHandle(iterable: AnyIterable, owner: string, types?: PropertyTypes): SourceHandle {
   const isOneShot = ['next', 'pipe', 'getReader'].some((method) => method in iterable);
-  return isOneShot ? new OneShot(iterable, owner) : repeatable(iterable, owner);
+  return isOneShot ? new OneShot(iterable, owner, types) : repeatable(iterable, owner, types);
 }
 
-export function inputOf(head: Head, reader: StreamReader, purpose: Purpose): BatchInput {
-  return { kind: 'batches', ...head, tail: head.isComplete || purpose === 'plan' ? undefined : reader, listings: [] };
+export async function inputOf(
+  run: Run,
+  { objects, ...head }: Head,
+  reader: StreamReader,
+  purpose: Purpose,
+  task: ObjectTask,
+): Promise<BatchInput> {
+  const tail = head.isComplete || purpose === 'plan' ? undefined : reader;
+  if (objects.length === 0 && head.schema) {
+    if (task.types) throw typesOfBatches(task.owner);
+    return { kind: 'batches', ...head, tail, listings: [] };
+  }
+  const { input, convertMore } = await convertObjects(run, objects, task, head.isComplete);
+  if (tail) tail.convert = convertMore;
+  return { ...input, tail };
 }
 
 /** Keeps its head between runs, so that a plan costs no rows and a short stream is as good as a table. */
@@ -40,12 +55,13 @@ class OneShot implements SourceHandle {
   constructor(
     readonly iterable: AnyIterable,
     readonly owner: string,
+    readonly types?: PropertyTypes,
   ) {
     // A Node stream may fail while the other source is opened. Reading it then gives the error.
     if ('pipe' in iterable) iterable.on?.('error', () => {});
   }
 
-  async open(run: Run, purpose: Purpose): Promise<BatchInput> {
+  async open(run: Run, purpose: Purpose, demand?: Demand): Promise<BatchInput> {
     if (!this.#started) {
       if (this.#state === 'spent') throw alreadyRead(this.owner);
       this.#started = start(this.iterable, this.owner, this.iterable);
@@ -57,7 +73,7 @@ class OneShot implements SourceHandle {
       this.#state = 'reading';
       run.defer(() => reader.close());
     }
-    return inputOf(head, reader, purpose);
+    return inputOf(run, head, reader, purpose, { owner: this.owner, types: this.types, demand });
   }
 
   async abandon(): Promise<void> {
@@ -73,19 +89,19 @@ class OneShot implements SourceHandle {
 }
 
 /** Its iterators may all pull from one cursor, so the one that a plan began is kept for the next run. */
-function repeatable(iterable: AnyIterable, owner: string): SourceHandle {
+function repeatable(iterable: AnyIterable, owner: string, types?: PropertyTypes): SourceHandle {
   let hadRows = false;
   let kept: Started | undefined;
   return {
-    async open(run, purpose) {
+    async open(run, purpose, demand) {
       const started = kept ?? start(iterable, owner);
       kept = purpose === 'plan' ? started : undefined;
       if (!kept) run.defer(() => started.reader.close());
       const head = await run.unlessAborted(started.head);
-      const hasRows = !head.isComplete || head.batches.some(({ numRows }) => numRows > 0);
+      const hasRows = !head.isComplete || head.objects.length > 0 || head.batches.some(({ numRows }) => numRows > 0);
       if (hadRows && !hasRows) throw alreadyRead(owner);
       hadRows = hasRows;
-      return inputOf(head, started.reader, purpose);
+      return inputOf(run, head, started.reader, purpose, { owner, types, demand });
     },
     async abandon() {
       const reader = kept?.reader;

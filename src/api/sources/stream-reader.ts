@@ -1,13 +1,22 @@
 /** Reads an iterable of batches or of objects as batches. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { isRecordBatch, isTable } from '../../arrow/guards.js';
-import { loadArrow } from '../../arrow/load.js';
+import { hasOwn, type Row } from '../../arrow/row-builder.js';
 import { JoinError } from '../../errors.js';
+import { LONGEST_TURN } from '../run.js';
 import { mixedSource, readFailure } from './failures.js';
+import type { ConvertMore } from './objects.js';
 
-export interface Head {
-  schema: Schema | null;
+/** A stream has one kind or the other. */
+interface Items {
   batches: RecordBatch[];
+  objects: unknown[];
+}
+
+/** Its objects are not converted yet, since each run may need something else of them. */
+export interface Head extends Items {
+  schema: Schema | null;
   isComplete: boolean;
 }
 
@@ -23,16 +32,20 @@ interface Portion {
 const HEAD: Portion = { batches: 16, rows: 256 * 1024, bytes: 16 * 2 ** 20 };
 const STEP: Portion = { batches: 1, rows: 16 * 1024, bytes: 4 * 2 ** 20 };
 const MAX_WEIGHED_DEPTH = 4;
+/** A stream that is always ready would never let the event loop turn. The clock is read once in this many bytes. */
+const CLOCK_BYTES = 8 * 1024;
 
 export class StreamReader implements AsyncIterator<RecordBatch> {
+  /** Set by the run that reads past a head of objects. */
+  convert: ConvertMore | undefined;
   readonly #iterator: AnyIterator;
   /** Such as "The left source". */
   readonly #owner: string;
   readonly #interrupt: (() => void) | undefined;
   #schema: Schema | null = null;
   #holdsArrow: boolean | undefined;
-  #objectsRead = 0;
   #ready: RecordBatch[] = [];
+  #ahead: Promise<RecordBatch[]> | undefined;
   #state: 'idle' | 'waiting' | 'ended' | 'closed' = 'idle';
 
   /** `interrupt` ends a wait for the next item, which returning an iterator cannot do. */
@@ -43,12 +56,15 @@ export class StreamReader implements AsyncIterator<RecordBatch> {
   }
 
   async readHead(): Promise<Head> {
-    const batches = await this.#read(HEAD);
-    return { schema: this.#schema, batches, isComplete: this.#state === 'ended' };
+    const items = await this.#guard(this.#gather(HEAD));
+    return { ...items, schema: this.#schema, isComplete: this.#state === 'ended' };
   }
 
   async next(): Promise<IteratorResult<RecordBatch>> {
-    while (this.#ready.length === 0 && this.#state !== 'ended') this.#ready = await this.#read(STEP);
+    while (this.#ready.length === 0 && (this.#ahead || this.#state !== 'ended')) {
+      this.#ready = await (this.#ahead ?? this.#guard(this.#step()));
+      this.#ahead = this.convert && this.#state !== 'ended' ? this.#readAhead() : undefined;
+    }
     const value = this.#ready.shift();
     return value ? { done: false, value } : { done: true, value };
   }
@@ -66,22 +82,46 @@ export class StreamReader implements AsyncIterator<RecordBatch> {
     if (state === 'idle') await returned;
   }
 
-  async #read(most: Portion): Promise<RecordBatch[]> {
+  /** Objects take longer to convert than to join, so the next ones are not left waiting for the workers. */
+  #readAhead(): Promise<RecordBatch[]> {
+    const ahead = nextTurn().then(() => this.#guard(this.#step()));
+    // Nobody may come for it.
+    ahead.catch(() => {});
+    return ahead;
+  }
+
+  async #step(): Promise<RecordBatch[]> {
+    const { batches, objects } = await this.#gather(STEP);
+    if (objects.length === 0) return batches;
+    if (!this.convert) throw mixedSource(this.#owner);
+    return this.convert(objects);
+  }
+
+  async #guard<Result>(reading: Promise<Result>): Promise<Result> {
     try {
-      return await this.#gather(most);
+      return await reading;
     } catch (cause) {
       if (this.#state === 'waiting') this.#state = 'idle';
       throw readFailure(this.#owner, cause);
     }
   }
 
-  async #gather(most: Portion): Promise<RecordBatch[]> {
+  async #gather(most: Portion): Promise<Items> {
     const [batches, objects]: [RecordBatch[], unknown[]] = [[], []];
     let [items, rows, bytes] = [0, 0, 0];
+    let [nextLook, turnEnd] = [CLOCK_BYTES, performance.now() + LONGEST_TURN];
     while (items < most.batches && rows < most.rows && bytes < most.bytes) {
-      const pulled = this.#pull();
-      const { done, value } = pulled instanceof Promise ? await pulled : pulled;
-      if (done) break;
+      this.#expectOpen();
+      let step = this.#iterator.next();
+      // Stays synchronous for a synchronous iterator, which is several times as fast over objects.
+      if ('then' in step) {
+        this.#state = 'waiting';
+        step = await step;
+      }
+      this.#expectOpen();
+      this.#state = step.done ? 'ended' : 'idle';
+      if (step.done) break;
+      const { value } = step;
       const arrow = isRecordBatch(value) ? [value] : isTable(value) ? value.batches : null;
       this.#expectAlike(arrow !== null);
       if (arrow) {
@@ -92,28 +132,18 @@ export class StreamReader implements AsyncIterator<RecordBatch> {
           batches.push(batch);
         }
         items++;
-      } else {
-        objects.push(value);
-        [rows, bytes] = [rows + 1, bytes + weigh(value, 0)];
+        continue;
       }
+      rows = objects.push(value);
+      bytes += weigh(value, 0);
+      if (bytes < nextLook) continue;
+      nextLook = bytes + CLOCK_BYTES;
+      if (performance.now() < turnEnd) continue;
+      await nextTurn();
+      turnEnd = performance.now() + LONGEST_TURN;
     }
-    return objects.length > 0 ? this.#convert(objects) : batches;
+    return { batches, objects };
   }
-
-  /** Stays synchronous for a synchronous iterator, which is several times as fast over objects. */
-  #pull(): IteratorResult<unknown> | Promise<IteratorResult<unknown>> {
-    this.#expectOpen();
-    const step = this.#iterator.next();
-    if (!('then' in step)) return this.#received(step);
-    this.#state = 'waiting';
-    return Promise.resolve(step).then(this.#received);
-  }
-
-  readonly #received = (step: IteratorResult<unknown>): IteratorResult<unknown> => {
-    this.#expectOpen();
-    this.#state = step.done ? 'ended' : 'idle';
-    return step;
-  };
 
   /** A stream that was cut short must never pass for one that ended. */
   #expectOpen(): void {
@@ -124,25 +154,19 @@ export class StreamReader implements AsyncIterator<RecordBatch> {
     this.#holdsArrow ??= isArrow;
     if (this.#holdsArrow !== isArrow) throw mixedSource(this.#owner);
   }
-
-  async #convert(objects: unknown[]): Promise<RecordBatch[]> {
-    const { objectsToBatches } = await loadArrow();
-    const { schema, batches } = objectsToBatches(objects, {
-      schema: this.#schema ?? undefined,
-      firstRow: this.#objectsRead,
-    });
-    this.#schema = schema;
-    this.#objectsRead += objects.length;
-    return batches;
-  }
 }
 
 /** Roughly the bytes that a value will take in Arrow. */
 function weigh(value: unknown, depth: number): number {
   if (typeof value === 'string') return 4 + value.length;
-  if (typeof value !== 'object' || value === null || depth > MAX_WEIGHED_DEPTH) return 8;
+  return typeof value !== 'object' || value === null || depth > MAX_WEIGHED_DEPTH ? 8 : weighObject(value, depth);
+}
+
+/** Apart from `weigh`, which is then small enough to be inlined here. */
+function weighObject(value: object, depth: number): number {
   if (ArrayBuffer.isView(value)) return 4 + value.byteLength;
   let bytes = 4;
-  for (const item of Array.isArray(value) ? value : Object.values(value)) bytes += weigh(item, depth + 1);
+  if (Array.isArray(value)) for (const item of value) bytes += weigh(item, depth + 1);
+  else for (const name in value) if (hasOwn.call(value, name)) bytes += weigh((value as Row)[name], depth + 1);
   return bytes;
 }

@@ -1,5 +1,6 @@
 /** Sources, as callers see them. */
 import type { RecordBatch, Table } from 'apache-arrow';
+import type { PropertyTypes } from '../../arrow/demand.js';
 import type { CsvOptions } from '../../native/contract.js';
 import type { SourceFormat } from '../../storage/formats.js';
 import type { Sql } from '../sql.js';
@@ -28,6 +29,12 @@ export interface TableSource {
   where?: string | Sql;
 }
 
+/** Objects, with the types of columns that the first of them may not show. */
+export interface ObjectSource<Row extends object = object> {
+  rows: Iterable<Row> | AsyncIterable<Row>;
+  types?: PropertyTypes;
+}
+
 export type Source =
   | Table
   | RecordBatch
@@ -35,5 +42,6 @@ export type Source =
   | readonly string[]
   | FileSource
   | TableSource
+  | ObjectSource
   | Iterable<object>
   | AsyncIterable<object>;

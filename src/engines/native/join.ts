@@ -1,5 +1,6 @@
 /** One join in the addon. */
 import type { RecordBatch, Schema } from 'apache-arrow';
+import type { Held } from '../../arrow/held.js';
 import { JoinError } from '../../errors.js';
 import {
   type Detection,
@@ -23,6 +24,7 @@ import { isCatalogTable } from '../engine.js';
 import { countedKeys } from '../key-values.js';
 import { leastRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
+import { withPlaces } from './held.js';
 import { knownKeysBatch } from './keys.js';
 import { partitionColumnsOf } from './partition-by.js';
 import { openPersistedBatches } from './persisted-batches.js';
@@ -65,6 +67,7 @@ function bucketingOf({ left, right }: Sides, { leftOn, rightOn }: Layout) {
 
 class BoundJoin implements OpenJoin, Producer {
   facts: JoinFacts;
+  readonly held: Held | undefined;
   readonly listings: readonly Listing[];
   readonly #resources: Resources;
   readonly #task: JoinTask;
@@ -79,14 +82,16 @@ class BoundJoin implements OpenJoin, Producer {
     this.#resources = resources;
     this.#task = task;
     this.#sides = sides;
-    this.#native = resources.job.bind(left.native, right.native, facts.spec);
+    const { spec, held } = withPlaces(facts.spec, sides, !task.isInner);
+    this.held = held;
+    this.#native = resources.job.bind(left.native, right.native, spec);
     this.listings = [...new Set([...listingsOf(left), ...listingsOf(right)])];
     const widths = {
       left: widthsOf(left.native.fields),
       right: widthsOf(right.native.fields),
       output: widthsOf(this.#native.fields),
     };
-    this.facts = { ...facts, widths };
+    this.facts = { ...facts, spec, widths };
   }
 
   /** Binding anew gives the dictionaries other ids. */

@@ -1,5 +1,6 @@
 /** Opens inputs in the addon. */
 import { metadataOf } from '../../arrow/fields.js';
+import type { Held } from '../../arrow/held.js';
 import { loadArrow } from '../../arrow/load.js';
 import { JoinError } from '../../errors.js';
 import type { FileKey, JoinSpec, NativeSource, Side } from '../../native/contract.js';
@@ -29,7 +30,12 @@ export function columnsOf({ input, native }: OpenSource): SourceColumns {
   const compared = further.map(
     (field, place) => [names.indexOf(metadataOf(field, COMPARES) ?? ''), names.length + place] as const,
   );
-  return { names, only: input.kind === 'files' ? input.columns : undefined, compared: new Map(compared) };
+  const shown = names.slice(0, heldOf(input)?.length);
+  return { names: shown, only: input.kind === 'files' ? input.columns : undefined, compared: new Map(compared) };
+}
+
+export function heldOf(input: Input): Held | undefined {
+  return input.kind === 'result' ? input.join.held : input.kind === 'batches' ? input.held : undefined;
 }
 
 export function listingsOf({ input, listing }: Pick<OpenSource, 'input' | 'listing'>): readonly Listing[] {
@@ -44,7 +50,10 @@ export function needsSpark(table: string): JoinError {
 /** A source without a schema takes any name in `select`, a misspelt one too. */
 export function standInWarnings({ input }: OpenSource, side: Side, spec: JoinSpec): string[] {
   const keys = spec[`${side}On`];
-  const assumed = spec.output.filter((column) => column.from === side && !keys.includes(column.column));
+  const declared = (input.kind === 'batches' && input.declared?.fields.length) || 0;
+  const assumed = spec.output.filter(
+    (column) => column.from === side && column.column >= declared && !keys.includes(column.column),
+  );
   if (!lacksSchema(input) || assumed.length === 0) return [];
   const names = assumed.map(({ name }) => quote(name)).join(', ');
   return [`The ${side} source has no rows and no schema, so it was assumed to have ${names}, which \`select\` names.`];
@@ -92,7 +101,7 @@ export async function open(
     const native = await job.openFiles({ ...(listing as Listing).fileSet, isPreview }, keys, input.where);
     return { input, listing, native, isRereadable: true };
   }
-  const schema = input.schema ?? (await loadArrow()).nullSchema(standIns);
+  const schema = input.schema ?? (await loadArrow()).nullSchema(standIns, input.declared);
   return { input, native: await job.openBatches(schema, input.batches, input.tail), isRereadable: !input.tail };
 }
 
