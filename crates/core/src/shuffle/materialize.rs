@@ -8,7 +8,7 @@ use twox_hash::XxHash64;
 use super::{Partition, SpillManager};
 use crate::{
     Context, Result, Source,
-    columns::{Chunk, RowId, Rows},
+    columns::{Chunk, RowId, Rows, meaning::without_internal_keys},
     source::{Projected, Sample, Scan, ScanRequest, Size},
 };
 
@@ -76,7 +76,10 @@ pub fn digest(context: &Context, source: &Arc<dyn Source>) -> Result<String> {
             Ok(())
         },
     )?;
-    let types: Vec<_> =
-        schema.fields().iter().map(|field| format!("{:?}{}", field.name(), field.data_type())).collect();
+    let types: Vec<_> = schema
+        .fields()
+        .iter()
+        .map(|field| format!("{:?}{}", field.name(), without_internal_keys(field).data_type()))
+        .collect();
     Ok(format!("{:032x}", sums.into_iter().fold(hash(0, types.iter().map(String::as_bytes)), u128::wrapping_add)))
 }

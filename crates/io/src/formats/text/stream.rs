@@ -154,7 +154,8 @@ impl TextObject {
                 (BufReader::with_capacity(BUFFER_BYTES, bytes), Some(encoding.new_decoder_without_bom_handling()));
             bytes = Box::new(Transcoder { input, decoder, output: io::Cursor::default() });
         }
-        let mut stream = Stream { object: &self.object, bytes, position, stored };
+        let end = (!self.is_sequential()).then_some(self.object.size);
+        let mut stream = Stream { object: &self.object, bytes, position, end, stored };
         stream.skip_to(start)?;
         Ok(stream)
     }
@@ -164,6 +165,8 @@ pub struct Stream<'a> {
     object: &'a Object,
     bytes: Box<dyn Read + Send + 'a>,
     position: u64,
+    /// Unless only decoding can tell.
+    end: Option<u64>,
     stored: Arc<AtomicU64>,
 }
 
@@ -171,8 +174,9 @@ impl Stream<'_> {
     /// Appends `length` bytes, or fewer at the end, and returns whether it got them all.
     pub fn append(&mut self, out: &mut Vec<u8>, length: u64) -> Result<bool> {
         let (start, mut end) = (out.len(), out.len());
-        out.reserve_exact(length as usize);
-        out.resize(start + length as usize, 0);
+        let room = self.end.map_or(length, |end| length.min(end.saturating_sub(self.position))) as usize;
+        out.reserve_exact(room);
+        out.resize(start + room, 0);
         while end < out.len() {
             match self.bytes.read(&mut out[end..]).map_err(|cause| self.object.explain("text", &cause))? {
                 0 => out.truncate(end),
