@@ -216,6 +216,8 @@ export type JoinSpec = {
   skewOn: Array<number>;
   nullsEqual: boolean;
   keepOrder?: boolean;
+  ignoreCase?: boolean;
+  trimKeys?: boolean;
   output: Array<OutputColumn>;
 };
 

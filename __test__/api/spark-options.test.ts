@@ -12,6 +12,8 @@ test.each([
   [{ threads: 2 }, '`threads`'],
   [{ s3: {} }, '`s3`'],
   [{ resume: true }, '`resume`'],
+  [{ ignoreCase: true }, '`ignoreCase`'],
+  [{ trimKeys: true }, '`trimKeys`'],
   [{ broadcastThreshold: '9GiB' }, '8 GiB'],
   [{ strategy: 'batched' }, '`tempPath`'],
   [{ tempPath: 's3://key:secret@bucket/temp' }, 'credentials'],

@@ -41,6 +41,10 @@ export type Columns<Name extends string = string> = Name | readonly Name[];
 export interface TuningOptions extends RunOptions {
   /** Null keys match each other. */
   nullsEqual?: boolean;
+  /** Text keys compare after Unicode case folding. The output keeps the original text. */
+  ignoreCase?: boolean;
+  /** Text keys compare without surrounding white space. The output keeps the original text. */
+  trimKeys?: boolean;
   /** Left rows in their order, each one's matches in the right side's order, then unmatched right rows in theirs. */
   keepOrder?: boolean;
   /** Fails, naming a key, if a side marked `1` repeats one. */

@@ -33,6 +33,8 @@ export const RESULT_FLAGS = {
   rightOn: columns('key columns of the right side'),
   how: { value: 'type', help: 'inner (default), left, right, full, semi or anti' },
   nullsEqual: { help: 'null keys match each other' },
+  ignoreCase: { help: 'text keys match in any letter case' },
+  trimKeys: { help: 'text keys match without their surrounding white space' },
   keepOrder: { help: "keep the order of the left side's rows" },
   select: columns('output columns; others are never read'),
   suffix: { value: 'text', help: 'for a right column whose name is taken (default: _right)' },

@@ -13,6 +13,8 @@ export interface Shape {
   mergesKeys: boolean;
   nullsEqual: boolean;
   keepOrder?: boolean;
+  ignoreCase?: boolean;
+  trimKeys?: boolean;
   select?: readonly string[];
   suffix: string;
   indicator?: string;
@@ -59,6 +61,8 @@ export function layOut(left: SourceColumns, right: SourceColumns, shape: Shape, 
     nullsEqual: shape.nullsEqual,
     // Absent unless set, as in the fingerprints of stored batches.
     ...(shape.keepOrder && { keepOrder: true }),
+    ...(shape.ignoreCase && { ignoreCase: true }),
+    ...(shape.trimKeys && { trimKeys: true }),
     output,
   };
   return { spec, leftOn, rightOn };

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::{
     BatchStore, Context, Error, Join, Outcome, Plan, Result, Sink, Strategy,
     join::{Counters, Execution, Side},
+    profile::near_misses,
     runtime::{Phase, lock},
     shuffle::materialize,
     sink::{Counted, Reorder, Reordered, RestoreOrder},
@@ -45,6 +46,7 @@ pub fn execute(
             "{left_matched} matched and {left_unmatched} unmatched rows, of {left_rows}"
         )));
     }
+    let warnings = [join.warnings(), near_misses(context, join, left_unmatched, left_rows)?].concat();
     context.start_phase(Phase::Write, None);
     sink.finish(context)?;
     let skipped = Side::BOTH.map(|side| {
@@ -68,7 +70,7 @@ pub fn execute(
         workers: context.workers(),
         spilled_bytes: context.spilled_bytes(),
         reused_batches: spread.reused_batches,
-        warnings: join.warnings(),
+        warnings,
     })
 }
 

@@ -51,6 +51,8 @@ const checkJoinOptions = fields({
   rightOn: columnNames,
   how: oneOf(['inner', 'left', 'right', 'full', 'semi', 'anti']),
   nullsEqual: flag,
+  ignoreCase: flag,
+  trimKeys: flag,
   keepOrder: flag,
   select: columnNames,
   suffix: text,
@@ -99,9 +101,10 @@ export interface JoinSettings {
 export function joinSettingsOf(options: unknown): JoinSettings {
   const checked = checkJoinOptions(options ?? {}, 'options');
   const { how = 'inner', nullsEqual = false, select, suffix = '_right', indicator, validate, maxOutputRows } = checked;
+  const { keepOrder, ignoreCase, trimKeys } = checked;
   const run = runSettingsOf(checked, options ?? {}, 'join');
   return {
-    shape: { ...keysOf(checked), how, nullsEqual, keepOrder: checked.keepOrder, select, suffix, indicator },
+    shape: { ...keysOf(checked), how, nullsEqual, keepOrder, ignoreCase, trimKeys, select, suffix, indicator },
     skewOn: checked.skewOn,
     checks: { validate, maxOutputRows },
     tuning: {

@@ -57,10 +57,13 @@ export async function openJoin(resources: Resources, task: JoinTask): Promise<Op
   return new BoundJoin(resources, sides, { ...layout, ...bucketingOf(sides, layout) }, task);
 }
 
-function bucketingOf({ left, right }: Sides, { leftOn, rightOn }: Layout) {
+function bucketingOf({ left, right }: Sides, { leftOn, rightOn, spec }: Layout) {
   const [leftBuckets, rightBuckets] = [left.listing?.buckets, right.listing?.buckets];
   const manifest = leftBuckets ?? rightBuckets;
   if (!manifest) return { buckets: 'neither source is bucketed', hasBucketedSource: false };
+  if (spec.ignoreCase || spec.trimKeys) {
+    return { buckets: 'keys that differ in case or spaces lie in different buckets', hasBucketedSource: true };
+  }
   const buckets = whyNotBucketedAlike(leftBuckets, rightBuckets, leftOn, rightOn) ?? manifest.buckets;
   return { buckets, hasBucketedSource: true };
 }

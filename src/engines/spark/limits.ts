@@ -17,6 +17,8 @@ const REFUSED = {
   threads: 'the cluster decides how many tasks run at once',
   s3: "the cluster reaches S3 with its own settings, or with the fs.s3a ones in spark()'s `config`",
   keepOrder: 'its sources have no order of rows. Sort the result there instead',
+  ignoreCase: 'its rules for letter case differ. Join on a lower-case copy of the key there',
+  trimKeys: 'its rules for white space differ. Join on a trimmed copy of the key there',
   resume: "a client cannot tell a dead run's batches from a live one's. Spark itself redoes the tasks that fail",
 };
 

@@ -84,9 +84,8 @@ impl Job {
             left_on: vec![0],
             right_on: vec![0],
             skew_on: vec![0],
-            nulls_equal: false,
-            keep_order: false,
             output,
+            ..JoinSpec::default()
         };
         let join = Join::new(left, right, &spec).unwrap();
         let hottest = profile(&context(1), &join, &Detection::Count, 42).unwrap().frequent.counts[0];

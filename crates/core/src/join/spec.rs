@@ -2,7 +2,7 @@
 
 use std::{
     ops::{Index, IndexMut},
-    sync::Arc,
+    sync::{Arc, Mutex},
 };
 
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
@@ -12,11 +12,11 @@ use ts_rs::TS;
 use crate::{
     Code, Error, Result, Source,
     columns::{
-        fields_within,
+        Chunk, fields_within,
         meaning::{type_name, with_distinct_ids},
         unordered,
     },
-    keys::{Domain, KeyEncoder, merged_field},
+    keys::{Domain, Folding, KeyEncoder, merged_field},
     source::{NumberedRows, Projected},
 };
 
@@ -54,9 +54,10 @@ impl<T> IndexMut<Side> for [T; 2] {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub enum How {
+    #[default]
     Inner,
     Left,
     Right,
@@ -119,7 +120,7 @@ pub struct OutputColumn {
 }
 
 /// Columns are numbered as in their source's schema.
-#[derive(Clone, Debug, Deserialize, TS)]
+#[derive(Clone, Debug, Default, Deserialize, TS)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct JoinSpec {
     pub how: How,
@@ -131,6 +132,12 @@ pub struct JoinSpec {
     #[serde(default)]
     #[ts(as = "Option<bool>", optional)]
     pub keep_order: bool,
+    #[serde(default)]
+    #[ts(as = "Option<bool>", optional)]
+    pub ignore_case: bool,
+    #[serde(default)]
+    #[ts(as = "Option<bool>", optional)]
+    pub trim_keys: bool,
     pub output: Vec<OutputColumn>,
 }
 
@@ -142,6 +149,9 @@ pub struct Join {
     pub(crate) sources: [Projected; 2],
     pub(crate) keys: [Vec<usize>; 2],
     pub(crate) encoder: KeyEncoder,
+    pub(crate) folding: Folding,
+    /// What the profile saw of each side's keys, for explaining unmatched rows later.
+    pub(crate) sampled_keys: Arc<Mutex<Option<[Vec<Chunk>; 2]>>>,
     pub(crate) skew_on: Vec<usize>,
     pub(crate) origins: Vec<Origin>,
     schema: SchemaRef,
@@ -154,7 +164,8 @@ impl Join {
         let (schemas, on) = ([left.schema(), right.schema()], [&spec.left_on, &spec.right_on]);
         check_numbers(spec, &schemas)?;
         let key_fields = |key: usize| Side::BOTH.map(|side| schemas[side].field(on[side][key]));
-        let domains = (0..spec.left_on.len()).map(|key| domain_of(key_fields(key))).collect::<Result<_>>()?;
+        let folding = Folding { case: spec.ignore_case, spaces: spec.trim_keys, ..Folding::default() };
+        let domains = (0..spec.left_on.len()).map(|key| domain_of(key_fields(key), folding)).collect::<Result<_>>()?;
 
         let mut sources = [left, right].map(|source| Projected { source, columns: Vec::new() });
         let keys = Side::BOTH.map(|side| on[side].iter().map(|&column| sources[side].include(column)).collect());
@@ -194,6 +205,8 @@ impl Join {
             sources,
             keys,
             encoder: KeyEncoder::new(domains, spec.nulls_equal),
+            folding,
+            sampled_keys: Arc::default(),
             skew_on: spec.skew_on.clone(),
             origins,
             schema: Arc::new(Schema::new(with_distinct_ids(fields))),
@@ -239,6 +252,15 @@ impl Join {
             fields.push(Arc::new(Field::new(["\0left", "\0right"][side], DataType::UInt64, true)));
         }
         Self { schema: Arc::new(Schema::new(fields)), ..join }
+    }
+
+    /// An encoder of the same keys that overlooks other differences in text.
+    pub(crate) fn folded_encoder(&self, folding: Folding) -> Result<KeyEncoder> {
+        let domains = (0..self.encoder.domains.len()).map(|key| {
+            let [left, right] = Side::BOTH.map(|side| self.sources[side].field(self.keys[side][key]));
+            domain_of([&left, &right], folding)
+        });
+        Ok(KeyEncoder::new(domains.collect::<Result<_>>()?, self.encoder.nulls_equal))
     }
 
     /// Clears bits of every hash, so that tests can make them collide.
@@ -295,7 +317,7 @@ fn check_numbers(spec: &JoinSpec, schemas: &[SchemaRef; 2]) -> Result<()> {
 
 /// # Errors
 /// When a column cannot be a key, or the two cannot be compared.
-pub(crate) fn domain_of([left, right]: [&Field; 2]) -> Result<Domain> {
+pub(crate) fn domain_of([left, right]: [&Field; 2], folding: Folding) -> Result<Domain> {
     for field in [left, right] {
         if Domain::of(field, field).is_none() {
             let (name, own) = (field.name(), type_name(field));
@@ -305,7 +327,7 @@ pub(crate) fn domain_of([left, right]: [&Field; 2]) -> Result<Domain> {
             return Err(Error::new(Code::UnsupportedType, message));
         }
     }
-    Domain::of(left, right).ok_or_else(|| {
+    Domain::folded(left, right, folding).ok_or_else(|| {
         let [left, right] = [left, right].map(|field| format!("\"{}\" ({})", field.name(), type_name(field)));
         let message =
             format!("The left key {left} cannot be compared with the right key {right}. Convert one of them.");

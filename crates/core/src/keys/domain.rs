@@ -1,5 +1,6 @@
 use arrow_schema::{DataType, Field, FieldRef, Fields, TimeUnit};
 
+use super::Folding;
 use crate::columns::{
     meaning::{Extension, has_many_forms, mean_alike},
     plain_type,
@@ -28,8 +29,12 @@ pub enum Domain {
     /// Months, days and nanoseconds, each on its own.
     Interval,
     Bytes,
+    /// Text, some of whose differences do not count.
+    Folded(Folding),
     /// UUIDs against text, in which what is no UUID stays apart.
-    Uuid,
+    Uuid {
+        trims: bool,
+    },
     List(Box<Domain>),
     /// Fields pair up by name when both sides have the same names, and otherwise by position.
     Struct(Vec<(Option<String>, Domain)>),
@@ -129,6 +134,11 @@ pub(super) fn pair_fields(left: &Fields, right: &Fields) -> Option<(Vec<usize>, 
 impl Domain {
     /// `None` when values of the two fields cannot be compared.
     pub fn of(left_field: &Field, right_field: &Field) -> Option<Self> {
+        Self::folded(left_field, right_field, Folding::default())
+    }
+
+    /// The same, with `folding` for text at any depth.
+    pub fn folded(left_field: &Field, right_field: &Field, folding: Folding) -> Option<Self> {
         let [left, right] = &[left_field, right_field].map(|field| match Extension::of(field) {
             Some(Extension::Bool8) => DataType::Boolean,
             _ => plain_type(field.data_type()),
@@ -138,25 +148,32 @@ impl Domain {
         };
         match (left, right) {
             (DataType::Null, DataType::Null) | (DataType::Boolean, DataType::Boolean) => Some(Self::Boolean),
-            (DataType::Null, _) => Self::of(right_field, right_field),
-            (_, DataType::Null) => Self::of(left_field, left_field),
+            (DataType::Null, _) => Self::folded(right_field, right_field, folding),
+            (_, DataType::Null) => Self::folded(left_field, left_field, folding),
             _ if has_many_forms(left_field) || has_many_forms(right_field) || !mean_alike(left_field, right_field) => {
                 None
             }
-            _ if is_uuid_and_text(left_field, right) || is_uuid_and_text(right_field, left) => Some(Self::Uuid),
+            _ if is_uuid_and_text(left_field, right) || is_uuid_and_text(right_field, left) => {
+                Some(Self::Uuid { trims: folding.spaces })
+            }
             (DataType::Interval(_), DataType::Interval(_)) => Some(Self::Interval),
             (DataType::Struct(left), DataType::Struct(right)) => {
                 let (partners, by_name) = pair_fields(left, right)?;
                 let fields = left.iter().zip(partners).map(|(field, partner)| {
-                    Some((by_name.then(|| field.name().clone()), Self::of(field, &right[partner])?))
+                    Some((by_name.then(|| field.name().clone()), Self::folded(field, &right[partner], folding)?))
                 });
                 Some(Self::Struct(fields.collect::<Option<_>>()?))
             }
-            _ => Self::of_kinds(Kind::of(left), Kind::of(right), left.primitive_width().max(right.primitive_width())),
+            _ => Self::of_kinds(
+                Kind::of(left),
+                Kind::of(right),
+                left.primitive_width().max(right.primitive_width()),
+                folding,
+            ),
         }
     }
 
-    fn of_kinds(left: Kind, right: Kind, stored_width: Option<usize>) -> Option<Self> {
+    fn of_kinds(left: Kind, right: Kind, stored_width: Option<usize>, folding: Folding) -> Option<Self> {
         use Kind::*;
         Some(match (&left, &right) {
             (&Integer { bytes, signed }, &Integer { bytes: other, signed: other_signed }) => {
@@ -175,8 +192,9 @@ impl Domain {
                 // Twelve bytes hold any 64-bit count of seconds as nanoseconds.
                 Self::Ticks { width: if a == b { stored_width? } else { 12 }, nanos_per_tick: a.min(b) }
             }
+            (Text, Text) if folding != Folding::default() => Self::Folded(folding),
             (Text, Text) | (Binary, Binary) => Self::Bytes,
-            (List(left), List(right)) => Self::List(Box::new(Self::of(left, right)?)),
+            (List(left), List(right)) => Self::List(Box::new(Self::folded(left, right, folding)?)),
             _ => match left.common_decimal(&right)? {
                 (..=18, scale) => Self::Scaled { width: 8, scale },
                 (..=38, scale) => Self::Scaled { width: 16, scale },
@@ -193,14 +211,14 @@ impl Domain {
             Self::Tagged => Some(9),
             Self::Interval => Some(16),
             Self::Scaled { width, .. } | Self::Ticks { width, .. } => Some(width),
-            Self::Exact | Self::Bytes | Self::Uuid | Self::List(_) | Self::Struct(_) => None,
+            Self::Exact | Self::Bytes | Self::Folded(_) | Self::Uuid { .. } | Self::List(_) | Self::Struct(_) => None,
         }
     }
 
     /// Whether equal keys can still look different, as -0 and 0 do.
     pub fn blurs_values(&self) -> bool {
         match self {
-            Self::Double | Self::Tagged | Self::Exact | Self::Uuid => true,
+            Self::Double | Self::Tagged | Self::Exact | Self::Folded(_) | Self::Uuid { .. } => true,
             Self::List(item) => item.blurs_values(),
             Self::Struct(fields) => fields.iter().any(|(_, field)| field.blurs_values()),
             _ => false,

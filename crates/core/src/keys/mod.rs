@@ -6,6 +6,7 @@
 mod domain;
 mod dominant;
 mod exact;
+mod folding;
 mod hash;
 mod id;
 mod index;
@@ -13,17 +14,20 @@ mod merge;
 mod normalize;
 mod pack;
 mod sampled;
+mod shown;
 mod uuid;
 mod word;
 
 pub use domain::{Domain, NANOS_PER_DAY, digits_of, nanos_per};
 pub(crate) use dominant::Dominant;
+pub use folding::Folding;
 pub use hash::{mix, partition_of};
 pub use id::KeyId;
 pub(crate) use index::HashIndex;
 pub(crate) use merge::{merged_field, parse_as, to_merged};
 pub use pack::{FIRST_BYTES, KeyEncoder, Keys, Words};
 pub(crate) use sampled::SampledKeys;
+pub(crate) use shown::{show_count, show_key};
 pub use uuid::{format_uuid, parse_uuid};
 pub(crate) use word::hash_all;
 pub use word::{Pair, Text, Word};

@@ -156,6 +156,10 @@ fn write_length(length: usize, out: &mut Vec<u8>) {
     }
 }
 
+fn trimmed(text: &[u8]) -> &[u8] {
+    str::from_utf8(text).map_or(text, |text| text.trim().as_bytes())
+}
+
 fn mismatch(data_type: &DataType) -> Error {
     Error::internal(format!("a key column of type {data_type} is outside its domain"))
 }
@@ -194,10 +198,14 @@ fn values_in(array: &ArrayRef, domain: &Domain) -> Result<Values> {
             };
             fixed(16, stored(&intervals).iter().map(pack))
         }
-        (Domain::Uuid, _) => {
+        (Domain::Folded(folding), _) => {
+            let values = ByteValues::of(array)?;
+            Values::Bytes(ByteValues::written(array.len(), |row, out| folding.write(values.value(row), out)))
+        }
+        (&Domain::Uuid { trims }, _) => {
             let values = ByteValues::of(array)?;
             Values::Bytes(ByteValues::written(array.len(), |row, out| match (&kind, values.value(row)) {
-                (Kind::Text, text) => match parse_uuid(text) {
+                (Kind::Text, text) => match parse_uuid(if trims { trimmed(text) } else { text }) {
                     Some(bytes) => out.extend(bytes),
                     // Longer than any UUID.
                     None => out.extend([&[0; 17], text].concat()),

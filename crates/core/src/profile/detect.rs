@@ -17,7 +17,7 @@ use crate::{
     columns::Chunk,
     join::Side,
     keys::{HashIndex, KeyEncoder, SampledKeys, mix, parse_as},
-    runtime::Phase,
+    runtime::{Phase, lock},
     source::{Projected, Sample, Size},
     table::table_bytes_per_row,
 };
@@ -80,6 +80,7 @@ pub fn profile(context: &Context, join: &Join, detection: &Detection, seed: u64)
             join.sources[side].project(&join.keys[side]).sample(context, rows as usize, mix(seed, side as u64))?;
         SampledKeys::new(&join.encoder, sample, sizes[side].rows)
     })?)?;
+    *lock(&join.sampled_keys) = Some(samples.each_ref().map(|keys| keys.sample.chunks.clone()));
     let null_keys = samples.each_ref().map(SampledKeys::null_keys);
 
     let encoder = join.encoder.subset(&join.skew_on);

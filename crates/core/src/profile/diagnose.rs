@@ -9,7 +9,7 @@ use super::{KeyCounts, census::Census, key_counts::TopKeys};
 use crate::{
     Context, Error, Loads, MAX_PARTITIONS, Result, Source,
     join::domain_of,
-    keys::{KeyEncoder, mix, partition_of},
+    keys::{Folding, KeyEncoder, mix, partition_of},
     runtime::Phase,
     source::Projected,
 };
@@ -46,7 +46,8 @@ pub fn diagnose(context: &Context, source: &Arc<dyn Source>, spec: &DiagnoseSpec
     let source = Projected { source: source.clone(), columns: spec.on.clone() };
     let (schema, size) = (source.schema(), source.size(context)?);
     context.start_phase(Phase::Profile, size.is_complete.then_some(size.rows));
-    let domains = schema.fields().iter().map(|field| domain_of([field, field])).collect::<Result<_>>()?;
+    let domains =
+        schema.fields().iter().map(|field| domain_of([field, field], Folding::default())).collect::<Result<_>>()?;
     let partition = |hash: u64| partition_of(hash, mix(spec.seed, 0), spec.partitions);
     let counted = Census { context, encoder: &KeyEncoder::new(domains, false), seed: !spec.seed }.take(
         &[source],

@@ -1,7 +1,8 @@
 //! Measures sources and their keys, so that a planner can price each strategy.
 //!
 //! `detect` picks the frequent keys from a sample and counts them where an
-//! estimate is too weak, and `census` counts every key exactly, for `audit` and `diagnose`.
+//! estimate is too weak, and `census` counts every key exactly, for `audit` and `diagnose`. After a join,
+//! `near_misses` says why keys did not match.
 
 mod audit;
 mod census;
@@ -9,8 +10,10 @@ mod detect;
 mod diagnose;
 mod estimate;
 mod key_counts;
+mod near_misses;
 
 pub use audit::{Audit, audit};
 pub use detect::{Detection, Profile, SideProfile, profile};
 pub use diagnose::{DiagnoseSpec, KeyCensus, diagnose};
 pub use key_counts::{KeyCount, KeyCounts};
+pub(crate) use near_misses::near_misses;

@@ -35,12 +35,12 @@ pub fn spec(how: How, key_count: usize, skew_count: usize, nulls_equal: bool) ->
         right_on: (0..key_count).collect(),
         skew_on: (0..skew_count).collect(),
         nulls_equal,
-        keep_order: false,
         output: origins
             .into_iter()
             .zip(["key", "left", "right", "left_label", "right_label"])
             .map(|(origin, name)| OutputColumn { name: name.into(), origin })
             .collect(),
+        ..JoinSpec::default()
     }
 }
 

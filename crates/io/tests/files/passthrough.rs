@@ -110,9 +110,8 @@ fn copied_groups(bench: &Bench, facts: &InputFile, how: How, left: &[usize], rig
         left_on: vec![0],
         right_on: vec![0],
         skew_on: vec![0],
-        nulls_equal: false,
-        keep_order: false,
         output: output.collect(),
+        ..JoinSpec::default()
     };
     let join = Join::new(facts, dimension, &spec)?;
     let plan =
