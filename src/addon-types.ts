@@ -14,6 +14,16 @@ export type Audit = {
 };
 
 /**
+ * A square bracket takes in its end of an interval.
+ */
+export type Bounds = '[]' | '[)' | '(]' | '()';
+
+/**
+ * Which of a left row's matches are kept.
+ */
+export type Choice = 'all' | 'first' | 'last' | 'any';
+
+/**
  * Why an operation failed. These become the `code` of a `JoinError`.
  */
 export type Code =
@@ -28,8 +38,10 @@ export type Code =
   | 'IO_ERROR'
   | 'RESULT_TOO_LARGE'
   | 'SCHEMA_MISMATCH'
+  | 'TOO_MANY_ROWS'
   | 'UNKNOWN_COLUMN'
   | 'UNSUPPORTED_TYPE'
+  | 'VALIDATION_FAILED'
   | 'VALUE_OUT_OF_RANGE'
   | 'INTERNAL';
 
@@ -38,6 +50,16 @@ export type CsvType = 'text' | 'integer' | 'float' | 'decimal' | 'boolean' | 'da
 export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
 
 export type Compression = 'snappy' | 'zstd' | 'gzip' | 'lz4' | 'brotli' | 'none';
+
+export type ConditionColumn = { name: string; side: Side; column: number };
+
+export type ConditionSpec = {
+  /**
+   * An expression without qualifiers, whose names are those of `columns`.
+   */
+  tree: Expr;
+  columns: Array<ConditionColumn>;
+};
 
 /**
  * How a job knows another's result: by its exchange, and by a source with its columns and no rows.
@@ -84,6 +106,11 @@ export type CsvOptions = {
   skipFooter?: number;
 };
 
+/**
+ * The rank at which a slice starts.
+ */
+export type Cut = string;
+
 export type DateOrder = 'dmy' | 'mdy';
 
 export type DetectionJson =
@@ -93,6 +120,8 @@ export type DetectionJson =
   | { kind: 'known'; fields: Array<FieldJson> };
 
 export type DiagnoseSpec = { on: Array<number>; top: number; partitions: number; seed: number };
+
+export type Direction = 'backward' | 'forward' | 'nearest';
 
 export type ExecutionPlan = { strategy: NativeStrategy; partitions: number; seed: number; hotKeys: Array<HotKeyPlan> };
 
@@ -170,6 +199,10 @@ export type HotKeyPlan = {
    */
   leftRows?: number;
   rightRows?: number;
+  /**
+   * With these, each left stripe is a slice of time, and meets only the right rows that bear on it.
+   */
+  cuts?: Array<Cut>;
 };
 
 export type How = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti';
@@ -208,6 +241,9 @@ export type JobSettings = {
  */
 export type JoinSpec = {
   how: How;
+  /**
+   * Without keys, all rows share one.
+   */
   leftOn: Array<number>;
   rightOn: Array<number>;
   /**
@@ -218,6 +254,9 @@ export type JoinSpec = {
   keepOrder?: boolean;
   ignoreCase?: boolean;
   trimKeys?: boolean;
+  order?: OrderSpec;
+  condition?: ConditionSpec;
+  pick?: Choice;
   output: Array<OutputColumn>;
 };
 
@@ -246,6 +285,21 @@ export type KeyCounts = { counts: Array<KeyCount> };
  * Names a key by its hash. Two keys that share one are salted together, which is still correct.
  */
 export type KeyId = string;
+
+/**
+ * Any of a key's `cuts` can start a slice.
+ */
+export type KeyTimeline = {
+  id: KeyId;
+  /**
+   * Ascending quantiles, each with its value as text.
+   */
+  cuts: Array<[Cut, string]>;
+  /**
+   * The mean number of slices that hold a right row, when every cut is made.
+   */
+  copies: number;
+};
 
 /**
  * Numbers that a double may not hold are text, so that JavaScript passes them on unchanged.
@@ -315,6 +369,7 @@ export type Operation =
   | { digest: { source: number } }
   | { profile: { join: number; detection: DetectionJson; seed: number } }
   | { audit: { join: number } }
+  | { checkPairs: { join: number; checks: PairChecks } }
   | { diagnose: { source: number; spec: DiagnoseSpec } }
   | { stream: { run: Run } }
   | { collect: { run: Run; mostBytes: number } }
@@ -322,6 +377,11 @@ export type Operation =
   | { writeBuckets: { source: number; on: Array<number>; targets: Array<OutputTarget>; compression?: Compression } };
 
 export type Operator = '+' | '-' | '*' | '/';
+
+export type OrderSpec =
+  | { kind: 'asOf'; left: [number]; right: [number]; direction: Direction; tolerance?: Tolerance; strict: boolean }
+  | { kind: 'between'; left: [number]; right: [number, number]; bounds: Bounds; openEnded: boolean }
+  | { kind: 'overlaps'; left: [number, number]; right: [number, number]; bounds: Bounds; openEnded: boolean };
 
 export type Outcome = {
   leftRows: number;
@@ -333,6 +393,10 @@ export type Outcome = {
    * Copies of hot keys' rows that tiles worked on; rows that only one tile uses do not count.
    */
   explodedRows: number;
+  /**
+   * For each hot key that was cut by time, the left and right rows of each slice. Empty for any other.
+   */
+  slices: Array<Array<[number, number]>>;
   /**
    * Loads under plain hash partitioning, unless nothing was partitioned.
    */
@@ -389,6 +453,14 @@ export type OutputTarget = {
   isSynced?: boolean;
 };
 
+export type PairChecks = {
+  /**
+   * `1:1`, `1:m` or `m:1`. A row may match only one row of a side that is marked `1`.
+   */
+  validate?: string;
+  maxOutputRows?: number;
+};
+
 export type Phase = 'profile' | 'build' | 'probe' | 'partition' | 'batches' | 'join' | 'write';
 
 /**
@@ -416,6 +488,10 @@ export type Profile = {
    * Values of the `skew_on` columns. Unless they were given, each side that has a key has one here.
    */
   frequent: KeyCounts;
+  /**
+   * Where the most frequent of those can be cut by time.
+   */
+  timelines: Array<KeyTimeline>;
   outputRows: number;
   isOutputExact: boolean;
 };
@@ -521,6 +597,11 @@ export type Status = {
    */
   phaseTimes: Array<[Phase, number]>;
 };
+
+/**
+ * In digits, since a double may not hold it.
+ */
+export type Tolerance = { number: string } | { nanos: string };
 
 export type Worker = {
   /**

@@ -3,6 +3,8 @@ export type { JoinOf } from './api/inference.js';
 export { join } from './api/join.js';
 export { type Sql, type SqlValue, sql } from './api/sql.js';
 export type {
+  AsOfOptions,
+  BetweenOptions,
   BucketOptions,
   BucketReport,
   ByteSize,
@@ -11,7 +13,10 @@ export type {
   Join,
   JoinEngine,
   JoinOptions,
+  JoinType,
+  MatchingOptions,
   ObjectSource,
+  OverlapsOptions,
   Progress,
   RunOptions,
   Source,
@@ -38,6 +43,7 @@ export type {
   Report,
   SideSize,
   Size,
+  Slice,
   Strategy,
 } from './plan/types.js';
 export { toHtml } from './report/to-html.js';

@@ -16,8 +16,9 @@ export function planToExplain(join: OpenJoin, { tuning }: JoinSettings): Promise
 export async function planToRun(join: OpenJoin, { tuning, checks }: JoinSettings): Promise<Planned> {
   const asked = askedSurvey(tuning);
   if (needsAudit(checks) || asked?.kind === 'threshold' || tuning.strategy === 'batched') await join.makeRereadable();
-  const audit = needsAudit(checks) ? await join.audit() : undefined;
-  if (audit) enforce(checks, audit, join.facts.spec.how);
+  const checked = needsAudit(checks) ? await join.audit(checks) : undefined;
+  if (checked) enforce(checks, checked, join.facts.spec.how);
+  const audit = checked?.isUncounted ? undefined : checked;
 
   const planned = await planFrom(join, tuning, asked ?? { kind: 'sample' }, audit);
   const { plan } = planned;

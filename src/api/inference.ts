@@ -1,8 +1,7 @@
 /** Key names and result columns at compile time. These types mirror `plan/layout.ts`. */
 import type { Bool, DataType, Float64, Int64, RecordBatch, Table, TimestampMillisecond } from 'apache-arrow';
 import type { PlainValue } from '../arrow/index.js';
-import type { How } from '../native/contract.js';
-import type { Columns, Join, TuningOptions, UnknownTypes } from './types.js';
+import type { Columns, Join, JoinType, MatchingOptions, TuningOptions, UnknownTypes } from './types.js';
 
 interface Column<Value = unknown, Type extends DataType = DataType> {
   value: Value;
@@ -80,7 +79,7 @@ export type NameIn<Source> = keyof ColumnsOf<Source> & string;
 type ValueOf<Entry> = Entry extends Column<infer Value> ? Value : unknown;
 type TypeOf<Entry> = Entry extends Column<unknown, infer Type> ? Type : DataType;
 
-type Padded<Entry, Type extends How, PaddedIn extends How> = Column<
+type Padded<Entry, Type extends JoinType, PaddedIn extends JoinType> = Column<
   ValueOf<Entry> | (Type extends PaddedIn ? null : never),
   TypeOf<Entry>
 >;
@@ -90,7 +89,7 @@ type MergedKey<Left, Right> = [TypeOf<Left>, TypeOf<Right>] extends [TypeOf<Righ
   ? Column<ValueOf<Left> | ValueOf<Right>, TypeOf<Left>>
   : Column;
 
-type LeftColumns<Left, Right, On, Type extends How> = {
+type LeftColumns<Left, Right, On, Type extends JoinType> = {
   [Name in keyof Left]: Name extends On
     ? Type extends 'right' | 'full'
       ? MergedKey<Left[Name], Right[Name & keyof Right]>
@@ -98,7 +97,7 @@ type LeftColumns<Left, Right, On, Type extends How> = {
     : Padded<Left[Name], Type, 'right' | 'full'>;
 };
 
-type RightColumns<Left, Right, On, Type extends How, Suffix extends string> = [Type] extends ['semi' | 'anti']
+type RightColumns<Left, Right, On, Type extends JoinType, Suffix extends string> = [Type] extends ['semi' | 'anti']
   ? unknown
   : IsUnknown<Right> extends true
     ? Unknown
@@ -110,7 +109,7 @@ type RightColumns<Left, Right, On, Type extends How, Suffix extends string> = [T
         >;
       };
 
-type Joined<Left, Right, On, Type extends How, Suffix extends string, Indicator extends string> =
+type Joined<Left, Right, On, Type extends JoinType, Suffix extends string, Indicator extends string> =
   IsUnknown<Left> extends true
     ? Unknown
     : LeftColumns<Left, Right, On, Type> &
@@ -126,14 +125,20 @@ type JoinWith<Output> = Join<
   IsUnknown<Output> extends true ? UnknownTypes : { [Name in keyof Output]: TypeOf<Output[Name]> }
 >;
 
-export type OutputName<Left, Right, On, Type extends How, Suffix extends string, Indicator extends string> = string &
-  keyof Joined<ColumnsOf<Left>, ColumnsOf<Right>, On, Type, Suffix, Indicator>;
+export type OutputName<
+  Left,
+  Right,
+  On,
+  Type extends JoinType,
+  Suffix extends string,
+  Indicator extends string,
+> = string & keyof Joined<ColumnsOf<Left>, ColumnsOf<Right>, On, Type, Suffix, Indicator>;
 
 export type JoinOf<
   Left,
   Right,
   On,
-  Type extends How,
+  Type extends JoinType,
   Suffix extends string,
   Indicator extends string,
   Selected,
@@ -148,7 +153,8 @@ export interface TypedOptions<
   Suffix,
   Indicator,
   Selected,
-> extends TuningOptions {
+> extends TuningOptions,
+    MatchingOptions<LeftName, RightName> {
   /** Key columns that both sides have. Give this, or `leftOn` and `rightOn`. */
   on?: Columns<On>;
   leftOn?: Columns<LeftName>;

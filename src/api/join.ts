@@ -3,7 +3,7 @@ import type { RecordBatch, Table } from 'apache-arrow';
 import type { Demand } from '../arrow/demand.js';
 import { loadArrow } from '../arrow/load.js';
 import type { Destination, Execution, Input, JoinTask, OpenJoin, Producer } from '../engines/engine.js';
-import type { How, WrittenFile } from '../native/contract.js';
+import type { WrittenFile } from '../native/contract.js';
 import { reportOf } from '../plan/report.js';
 import type { Plan, Report } from '../plan/types.js';
 import { type Planned, planToExplain, planToRun } from './decide.js';
@@ -21,11 +21,11 @@ import { Run } from './run.js';
 import { AS_SOURCE, guard, handleOf, type Purpose, type SourceHandle } from './sources/index.js';
 import { inputOf } from './sources/iterable.js';
 import { StreamReader } from './sources/stream-reader.js';
-import type { Join, Source, WriteOptions } from './types.js';
+import type { Join, JoinType, Source, WriteOptions } from './types.js';
 import { type Form, refuseIfTooLarge, toObjects } from './whole-result.js';
 
 /**
- * Describes an equi-join. Nothing is read until one of the result's methods is called.
+ * Describes a join. Nothing is read until one of the result's methods is called.
  *
  * @example
  * const job = join('loans/', history, { on: ['cusip', 'effectivedate'], how: 'left' });
@@ -37,7 +37,7 @@ export function join<
   Left extends Source,
   Right extends Source,
   On extends NameIn<Left> & NameIn<Right> = never,
-  Type extends How = 'inner',
+  Type extends JoinType = 'inner',
   Suffix extends string = '_right',
   Indicator extends string = never,
   Selected extends OutputName<Left, Right, On, Type, Suffix, Indicator> = never,

@@ -41,11 +41,17 @@ export function sql(strings: TemplateStringsArray, ...values: SqlValue[]): Sql {
   return Object.freeze(fragment);
 }
 
-export const filter: Rule<Expr> = (value, name) => {
+export const filter: Rule<Expr> = (value, name) => parsed(value, name, false).tree;
+
+/** Its columns may have `left.` or `right.`. */
+export const condition: Rule<{ text: string; tree: Expr }> = (value, name) => parsed(value, name, true);
+
+function parsed(value: unknown, name: string, isPair: boolean) {
   const fragment = typeof value === 'string' ? { text: value, values: [] } : isFragment(value) ? value : undefined;
   if (!fragment) return refuse(name, "text, or an expression from saltjoin's sql tag", value);
-  return parseFilter(wellFormed(fragment.text, `\`${name}\``), fragment.values, name);
-};
+  const text = wellFormed(fragment.text, `\`${name}\``);
+  return { text, tree: parseFilter(text, fragment.values, name, isPair) };
+}
 
 function isFragment(value: unknown): value is Fragment {
   return isObject(value) && BRAND in value;

@@ -2,9 +2,10 @@
 import type { Writable } from 'node:stream';
 import type { RecordBatch, Table, TypeMap } from 'apache-arrow';
 import type { Progress } from '../engines/engine.js';
-import type { Compression, Format, How } from '../native/contract.js';
+import type { Bounds, Choice, Compression, Direction, Format, How } from '../native/contract.js';
 import type { Plan, Report, Strategy } from '../plan/types.js';
 import type { S3Option } from '../storage/index.js';
+import type { Sql } from './sql.js';
 
 export type { FileSource, ObjectSource, Source, TableSource } from './sources/types.js';
 export type { Progress };
@@ -74,12 +75,62 @@ export interface TuningOptions extends RunOptions {
   resume?: boolean;
 }
 
-export interface JoinOptions extends TuningOptions {
+/** `cross` gives every pair, and takes no keys. */
+export type JoinType = How | 'cross';
+
+export interface AsOfOptions<LeftName extends string = string, RightName extends string = string> {
+  /** The ordering column that both sides have. Give this, or `leftOn` and `rightOn`. */
+  on?: LeftName & RightName;
+  leftOn?: LeftName;
+  rightOn?: RightName;
+  /** By default `backward`: the latest right value at or before the left one. */
+  direction?: Direction;
+  /** The farthest that a match may lie: a number, or for times text such as `'500ms'`, `'5m'` or `'3d'`. */
+  tolerance?: number | bigint | string;
+  /** An equal value is no match. */
+  strict?: boolean;
+}
+
+export interface RangeOptions {
+  /** A square bracket includes its end. By default `[]`. */
+  bounds?: Bounds;
+  /** A null bound means no bound. */
+  openEnded?: boolean;
+}
+
+export interface BetweenOptions<LeftName extends string = string, RightName extends string = string>
+  extends RangeOptions {
+  value: LeftName;
+  from: RightName;
+  to: RightName;
+}
+
+export interface OverlapsOptions<LeftName extends string = string, RightName extends string = string>
+  extends RangeOptions {
+  left: readonly [start: LeftName, end: LeftName];
+  right: readonly [start: RightName, end: RightName];
+}
+
+/** What decides a match besides the keys. All but `pick` make the keys optional. */
+export interface MatchingOptions<LeftName extends string = string, RightName extends string = string> {
+  /** Matches each left row with the right row that is closest in time, or in any other order. */
+  asOf?: AsOfOptions<LeftName, RightName>;
+  /** The left `value` lies within the right `from` and `to`. */
+  between?: BetweenOptions<LeftName, RightName>;
+  /** The left interval and the right one share a point. */
+  overlaps?: OverlapsOptions<LeftName, RightName>;
+  /** A further test of each pair, as in SQL's `ON`, such as `'left.amount > right.cap'`. */
+  condition?: string | Sql;
+  /** Keeps only each left row's `first` or `last` match in the right source's order, or `any` one. */
+  pick?: Choice;
+}
+
+export interface JoinOptions extends TuningOptions, MatchingOptions {
   /** Key columns that both sides have. Give this, or `leftOn` and `rightOn`. */
   on?: Columns;
   leftOn?: Columns;
   rightOn?: Columns;
-  how?: How;
+  how?: JoinType;
   /** The output columns. Others are never read. */
   select?: readonly string[];
   /** Added to a right column whose name is taken. */

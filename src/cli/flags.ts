@@ -1,6 +1,6 @@
 /** The library's options as flags. Each table is keyed by an options type, so a new option cannot be forgotten. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { DiagnoseOptions, JoinOptions, RunOptions, WriteOptions } from '../api/types.js';
+import type { DiagnoseOptions, JoinOptions, MatchingOptions, RunOptions, WriteOptions } from '../api/types.js';
 import { flagNameOf } from '../report/flag-name.js';
 import type { S3Settings } from '../storage/index.js';
 import { parseHotKeys, parseInteger, parseList, parseSaltFactor, parseSetting, parseSize } from './values.js';
@@ -31,7 +31,7 @@ export const RESULT_FLAGS = {
   on: columns('key columns that both sides have'),
   leftOn: columns('key columns of the left side, with --right-on'),
   rightOn: columns('key columns of the right side'),
-  how: { value: 'type', help: 'inner (default), left, right, full, semi or anti' },
+  how: { value: 'type', help: 'inner (default), left, right, full, semi, anti or cross' },
   nullsEqual: { help: 'null keys match each other' },
   ignoreCase: { help: 'text keys match in any letter case' },
   trimKeys: { help: 'text keys match without their surrounding white space' },
@@ -43,7 +43,17 @@ export const RESULT_FLAGS = {
   maxOutputRows: integer('refuse a larger result, naming the keys that cause it'),
 } satisfies Partial<Flags<JoinOptions>>;
 
-export const SKEW_FLAGS: Flags<Omit<JoinOptions, keyof RunOptions | keyof typeof RESULT_FLAGS>> = {
+export const MATCHING_FLAGS: Flags<MatchingOptions> = {
+  asOf: columns('match the closest right row by this column, or by LEFT,RIGHT'),
+  between: columns('VALUE,FROM,TO: the left value lies in the right interval'),
+  overlaps: columns('START,END,FROM,TO: the left interval meets the right one'),
+  condition: { value: 'sql', help: "a further test of each pair, as 'left.amount > right.cap'", parse: onlyOnce },
+  pick: { value: 'which', help: "all (default), or each left row's first, last or any match" },
+};
+
+export const SKEW_FLAGS: Flags<
+  Omit<JoinOptions, keyof RunOptions | keyof MatchingOptions | keyof typeof RESULT_FLAGS>
+> = {
   strategy: { value: 'name', help: 'auto (default), hash, broadcast, salted, batched or bucketed' },
   skewThreshold: integer('a key with more rows than this is hot'),
   skewOn: columns('find and salt hot values of only these key columns'),

@@ -5,6 +5,7 @@ import { JoinError } from '../errors.js';
 import { type CsvOptions, SIDES, type Side } from '../native/contract.js';
 import type { S3Settings } from '../storage/index.js';
 import { addFlags, type Flag, pick, RESOURCE_FLAGS, RESULT_FLAGS, S3_FLAGS, SKEW_FLAGS, toOptions } from './flags.js';
+import { matchingOptionsOf, TIME_JOIN_FLAGS } from './matching-flags.js';
 import { CSV_FLAGS, CSV_SWITCHES, SOURCE_FLAGS } from './source-flags.js';
 
 /** Plain data, so that it can be sent to another process. */
@@ -26,6 +27,7 @@ export function addSourceInput(command: Command): void {
 export function addJoinInputs(command: Command, skewFlags: Record<string, Flag> = SKEW_FLAGS): void {
   command.argument('<left>', SOURCE_HELP).argument('<right>', SOURCE_HELP);
   addFlags(command, 'Keys and result', RESULT_FLAGS);
+  addFlags(command, 'Time joins and conditions', TIME_JOIN_FLAGS);
   addFlags(command, 'Skew', skewFlags);
   const reading = 'Reading (both sides; for one, write --left-format, --no-right-header and so on)';
   for (const flags of READ_FLAGS) addFlags(command, reading, flags);
@@ -37,7 +39,11 @@ export function addJoinInputs(command: Command, skewFlags: Record<string, Flag> 
 
 export function joinRequestOf(command: Command): JoinRequest {
   const [left, right] = command.processedArgs;
-  const options = { ...pick<JoinOptions>(command, { ...RESULT_FLAGS, ...SKEW_FLAGS }), ...runOptionsOf(command) };
+  const options = {
+    ...pick<JoinOptions>(command, { ...RESULT_FLAGS, ...SKEW_FLAGS }),
+    ...matchingOptionsOf(command),
+    ...runOptionsOf(command),
+  };
   return { left: sourceOf(command, left, 'left'), right: sourceOf(command, right, 'right'), options };
 }
 

@@ -11,7 +11,7 @@ const IN_PROSE = /((?<=\b(?:the|a) )[a-z]+[A-Z]\w+|(?<=\b[Ss]et )\w+|(?<=\b(?:so
 const S3_SETTINGS = /the s3 option\b/;
 const MENTION = new RegExp([USER_TEXT, IN_BACKTICKS, IN_PROSE, S3_SETTINGS].map(({ source }) => source).join('|'), 'g');
 
-const OPTION = /^(?:(csv|s3)\.)?(\w+)(?:: (.+))?$/;
+const OPTION = /^(?:(csv|s3|asOf|between|overlaps)\.)?(\w+)(?:: (.+))?$/;
 const NESTED_OPTION = /^(csv|s3): \{ (.+) \}$/;
 
 /** Spells each option that a message names as the flag that `command` has for it. */

@@ -29,6 +29,14 @@ export function parseSize(text: string): number | string {
   return /^\d+$/.test(text) ? Number(text) : text;
 }
 
+/** Without a unit it is a number. */
+export function parseTolerance(text: string): number | string {
+  if (!/^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text)) return text;
+  if (/^\d+$/.test(text) && !Number.isSafeInteger(Number(text)))
+    throw new InvalidArgumentError('Give at most 15 digits.');
+  return Number(text);
+}
+
 export function parseSaltFactor(text: string): SaltFactor {
   if (text === 'auto') return text;
   try {

@@ -4,6 +4,7 @@ import type { RecordBatch, Schema } from 'apache-arrow';
 import type { Held } from '../arrow/held.js';
 import type { Compression, CsvOptions, Format, NativeJob, NativeSource, Phase, Written } from '../native/contract.js';
 import type { Expr } from '../native/expression.js';
+import type { Checks } from '../plan/checks.js';
 import type { Census, Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
 import type { Shape } from '../plan/layout.js';
 import type { Key, Plan, Strategy } from '../plan/types.js';
@@ -141,7 +142,7 @@ export interface OpenJoin extends Partial<Producer> {
   readonly isRereadable: boolean;
   makeRereadable(): Promise<void>;
   profile(survey: Survey, seed: number): Promise<JoinProfile>;
-  audit(): Promise<JoinAudit>;
+  audit(checks?: Checks): Promise<JoinAudit>;
   /** The plans of the sides that are joins themselves. */
   readonly inputPlans?: Plan['inputs'];
   /** For an engine that runs SQL. */

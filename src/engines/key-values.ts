@@ -4,10 +4,14 @@ import type { KeyCounts } from '../native/contract.js';
 import type { CountedKey } from '../plan/facts.js';
 import type { Key, KeyValue } from '../plan/types.js';
 
-/** `names` has one name for each of `fields`. */
+/** `names` has one name for each of `fields`, or none for a join without keys. */
 export function countedKeys({ counts, fields, valuesAt }: KeyCounts, names: readonly string[]): CountedKey[] {
   const keyAt = (row: number): Key =>
-    Object.fromEntries(valuesAt(row).map((value, place) => [names[place], toKeyValue(value, fields[place])]));
+    Object.fromEntries(
+      valuesAt(row)
+        .slice(0, names.length)
+        .map((value, place) => [names[place], toKeyValue(value, fields[place])]),
+    );
   return counts.map(({ id, leftRows, rightRows, isExact }, row) => ({
     id,
     leftRows,

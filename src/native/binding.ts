@@ -9,7 +9,7 @@ export interface Addon {
     waker: () => void,
   ) => RawJob;
   /** Takes `Literal[]` and returns an `Expr`. It fails as a job's methods do. */
-  parseFilter(text: string, values: string): string;
+  parseFilter(text: string, values: string, isPair: boolean): string;
 }
 
 /** A method that fails throws an error whose message is a `Failure` in JSON. */

@@ -18,10 +18,14 @@ import type {
 } from '../addon-types.js';
 
 export type {
+  Bounds,
+  Choice,
   Compression,
+  ConditionSpec,
   CsvOptions,
   CsvType,
   DiagnoseSpec,
+  Direction,
   ExecutionPlan,
   FileSet,
   Format,
@@ -32,6 +36,7 @@ export type {
   KeyCount,
   Loads,
   NativeStrategy,
+  OrderSpec,
   Outcome,
   OutputColumn,
   OutputTarget,
@@ -41,6 +46,7 @@ export type {
   Side,
   SideProfile,
   Skipped,
+  Tolerance,
   Worker,
   WrittenFile,
 } from '../addon-types.js';
@@ -147,6 +153,8 @@ export interface NativeJob {
   profile(join: NativeJoin, detection: Detection, seed: number): Promise<Profile>;
   /** Needs sources that can be read again. */
   audit(join: NativeJoin): Promise<Audit>;
+  /** Runs a join that has no columns, and rejects if it fails a check. Gives its rows, if they were limited. */
+  checkPairs(join: NativeJoin, checks: Addon.PairChecks): Promise<number | null>;
   diagnose(source: NativeSource, spec: DiagnoseSpec): Promise<KeyCensus>;
   /** Leaving the loop cancels the job. */
   stream(join: NativeJoin, plan: ExecutionPlan, store?: BatchStore): AsyncGenerator<RecordBatch, Outcome>;

@@ -1,6 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Field, RecordBatch, Schema } from 'apache-arrow';
-import type { Connection, Opened, OpenedFiles, OpenedResult, Operation, Run, WriteOutcome } from '../addon-types.js';
+import type {
+  Connection,
+  Opened,
+  OpenedFiles,
+  OpenedResult,
+  Operation,
+  PairChecks,
+  Run,
+  WriteOutcome,
+} from '../addon-types.js';
 import type { Descriptor } from '../arrow/describe.js';
 import { batchReader, type Exported } from '../arrow/exported.js';
 import { checkColumnNames, type FieldJson, layoutOf } from '../arrow/fields.js';
@@ -112,6 +121,10 @@ export class Job implements Contract.NativeJob {
 
   audit(join: NativeJoin): Promise<Contract.Audit> {
     return this.#count({ audit: { join: numberOf(join) } });
+  }
+
+  checkPairs(join: NativeJoin, checks: PairChecks): Promise<number | null> {
+    return this.#perform({ checkPairs: { join: numberOf(join), checks } });
   }
 
   diagnose(source: NativeSource, spec: Contract.DiagnoseSpec): Promise<Contract.KeyCensus> {

@@ -12,7 +12,11 @@ export function batchesOf(keys: (RowCounts & Stripes)[], workload: Workload): Sa
 
   for (const [key, hotKey] of keys.entries()) {
     const salts = saltsOf(hotKey);
-    const { bytes } = explosionOf([hotKey], workload);
+    // Slices copy next to nothing, so what fills a batch is their own rows.
+    const sliced = hotKey.slicing
+      ? workload.bytesOf('left', hotKey.leftRows) + workload.bytesOf('right', hotKey.rightRows)
+      : 0;
+    const bytes = explosionOf([hotKey], workload).bytes + sliced;
     if (bytes > maxExplosion) {
       const step = Math.max(Math.floor((salts * maxExplosion) / bytes), 1);
       for (let from = 0; from < salts; from += step) batches.push([{ key, from, to: Math.min(from + step, salts) }]);

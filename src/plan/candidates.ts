@@ -63,7 +63,9 @@ function priceWholeBroadcast(workload: Workload, hash: Candidate): Candidate {
   const isViable = side !== null && sharedBytes <= workload.limits.broadcastThreshold;
   const note = side
     ? `a table of the ${side} side's ${showCounted(workload.profile[side].rows, 'row')} takes ${againstLimit(sharedBytes, workload, 'broadcastThreshold')}`
-    : 'both sources are streams of unknown size';
+    : workload.profile.left.isComplete
+      ? 'the right source is a stream of unknown size'
+      : 'both sources are streams of unknown size';
   const cost = { isViable, note, sharedBytes, partitionedBytes: 0, explodedBytes: 0, skewFactor: 1 };
   return { ...hash, shared: side, cost: { strategy: 'broadcast', ...cost } };
 }
@@ -107,7 +109,7 @@ function priceSalted(workload: Workload, hotKeys: CountedKey[], hash: Candidate)
   const note =
     salts === 0
       ? 'there is no hot key to salt'
-      : `with ${showCounted(salts, 'salt')} the explosion is ${showCounted(explosion.rows, 'row')} and ${againstLimit(explosion.bytes, workload, 'maxExplosion')}`;
+      : `with ${striped.some((key) => key.slicing) ? showCounted(salts, 'slice of time', 'slices of time') : showCounted(salts, 'salt')} the explosion is ${showCounted(explosion.rows, 'row')} and ${againstLimit(explosion.bytes, workload, 'maxExplosion')}`;
   const cost: Alternative = {
     ...hash.cost,
     strategy: 'salted',

@@ -13,11 +13,17 @@ interface SideFigures extends SideProfile {
   isEstimated?: boolean;
 }
 
-export interface JoinProfile extends Omit<Profile, 'frequent' | Side>, Record<Side, SideFigures> {
+export interface JoinProfile extends Omit<Profile, 'frequent' | 'timelines' | Side>, Record<Side, SideFigures> {
+  timelines?: Profile['timelines'];
   frequent: CountedKey[];
 }
 
-export type JoinAudit = Pick<Audit, 'outputRows'> & Record<'largest' | 'leftRepeat' | 'rightRepeat', CountedKey[]>;
+export interface JoinAudit
+  extends Pick<Audit, 'outputRows'>,
+    Record<'largest' | 'leftRepeat' | 'rightRepeat', CountedKey[]> {
+  /** Set, with no rows, when only running the join would have counted them. */
+  isUncounted?: boolean;
+}
 
 export type Census = Omit<KeyCensus, 'top'> & { top: { counts: KeyCount[] } };
 
@@ -42,7 +48,7 @@ export interface ClusterDefaults {
 }
 
 /** What a cluster does not tell its clients. */
-type InProcess = 'partitions' | 'fellBack' | 'copiedRowGroups' | 'skipped' | 'workers';
+type InProcess = 'partitions' | 'fellBack' | 'copiedRowGroups' | 'skipped' | 'workers' | 'slices';
 
 /** What an engine counted in a run. */
 export interface Tally extends Omit<Outcome, 'spilledBytes' | InProcess>, Partial<Pick<Outcome, InProcess>> {
@@ -68,6 +74,8 @@ export interface Tuning {
 export interface Decision {
   plan: Plan;
   hotKeyIds: string[];
+  /** Where each is cut by time, if it is. */
+  cuts: (string[] | undefined)[];
   /** The salts of the plan's hot keys that each batch joins. */
   batches: SaltRange[][];
 }

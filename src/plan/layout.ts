@@ -1,6 +1,7 @@
 /** Works out which columns a join compares and which it outputs. */
 import { JoinError } from '../errors.js';
 import type { How, JoinSpec, OutputColumn, Side } from '../native/contract.js';
+import { columnsMatched, type Matching, matchingSpecOf, namesIn, type ParsedMatching } from './matching.js';
 import { findColumns, matcherOf, matchesOf } from './names.js';
 import { quote } from './wording.js';
 
@@ -11,6 +12,7 @@ export interface Shape {
   rightOn: readonly string[];
   /** True for `on`, which outputs each key once. */
   mergesKeys: boolean;
+  matching?: ParsedMatching;
   nullsEqual: boolean;
   keepOrder?: boolean;
   ignoreCase?: boolean;
@@ -33,6 +35,7 @@ export interface Layout {
   /** The keys' names as their sources spell them. */
   leftOn: string[];
   rightOn: string[];
+  matching?: Matching;
 }
 
 export interface Column {
@@ -63,14 +66,15 @@ export function layOut(left: SourceColumns, right: SourceColumns, shape: Shape, 
     ...(shape.keepOrder && { keepOrder: true }),
     ...(shape.ignoreCase && { ignoreCase: true }),
     ...(shape.trimKeys && { trimKeys: true }),
+    ...(shape.matching && matchingSpecOf(shape.matching, { left: leftColumns, right: rightColumns })),
     output,
   };
-  return { spec, leftOn, rightOn };
+  return { spec, leftOn, rightOn, ...(shape.matching && { matching: shape.matching.options }) };
 }
 
 export function columnsRead(spec: JoinSpec, side: Side): number[] {
   const output = spec.output.flatMap((column) => (column.from === side ? [column.column] : []));
-  return [...new Set([...spec[`${side}On`], ...output])];
+  return [...new Set([...spec[`${side}On`], ...columnsMatched(spec, side), ...output])];
 }
 
 /** The key columns of an operation on one source. */
@@ -123,11 +127,11 @@ export function knownKeyValues(keys: readonly Readonly<Record<string, unknown>>[
 }
 
 /**
- * Names for a side that has neither rows nor a schema, such as an empty array: its keys, and the selected
+ * Names for a side that has neither rows nor a schema, such as an empty array: what it compares, and the selected
  * columns that nothing else supplies. So a join that works with rows also works without.
  */
 export function standInNames(side: Side, shape: Shape, otherNames: readonly string[]): string[] {
-  const keys = side === 'left' ? shape.leftOn : shape.rightOn;
+  const keys = [...shape[`${side}On`], ...(shape.matching ? namesIn(shape.matching, side, otherNames) : [])];
   const otherIsOutput = side === 'right' || keepsRight(shape.how);
   const supplied = [...keys, ...(otherIsOutput ? otherNames : []), ...(shape.indicator ? [shape.indicator] : [])];
   const suppliers = matcherOf(supplied);

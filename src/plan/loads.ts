@@ -36,7 +36,7 @@ export function saltedSkewFactor(keys: (RowCounts & Stripes)[], workload: Worklo
   const { side } = unsaltedLoads(keys, workload);
   let [normalRows, tiledRows, largestTile] = [workload.keyedRows(side), 0, 0];
   for (const key of keys) {
-    const tile = workload.tiledRows(key)[`${side}Rows`] / key[`${side}Stripes`];
+    const tile = workload.tiledRows(key)[`${side}Rows`] / (key.slicing ? saltsOf(key) : key[`${side}Stripes`]);
     normalRows -= key[`${side}Rows`];
     tiledRows += tile * saltsOf(key);
     largestTile = Math.max(largestTile, tile);

@@ -3,6 +3,7 @@ import type { SideProfile } from '../native/contract.js';
 import { type Candidate, type Candidates, priceCandidates } from './candidates.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tuning } from './facts.js';
 import { findHotKeys } from './hot-keys.js';
+import { conditionNote, testsPairs } from './matching.js';
 import { largestKeysOf, outputBytesOf } from './output.js';
 import { saltsOf } from './salts.js';
 import { type Plan, type PlanFigure, type SideSize, STRATEGIES } from './types.js';
@@ -27,24 +28,37 @@ export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning,
   const choice = choose(workload, candidates);
   const { chosen } = choice;
   const { how } = facts.spec;
+  const keysTellOutput =
+    workload.countsWholeKeys && facts.leftOn.length > 0 && !testsPairs(facts.spec) && !facts.spec.pick;
   const batches = chosen.batches?.() ?? [];
 
   const plan: Plan = {
     strategy: chosen.cost.strategy,
-    reason: reasonFor(choice, tuning.strategy),
+    reason:
+      reasonFor(choice, tuning.strategy) +
+      conditionNote(facts.spec, (side, column) => (facts.widths[side][column] ?? 0) >= 1),
     how,
     leftOn: facts.leftOn,
     rightOn: facts.rightOn,
+    ...facts.matching,
     left: sizeOf(profile.left),
     right: sizeOf(profile.right),
     shared: chosen.shared,
     hotKeys: chosen.hotKeys.map((key) => {
-      const { leftRows, rightRows, leftStripes, rightStripes } = key;
-      return { key: key.value(), leftRows, rightRows, salts: saltsOf(key), leftStripes, rightStripes };
+      const { leftRows, rightRows, leftStripes, rightStripes, slicing } = key;
+      return {
+        key: key.value(),
+        leftRows,
+        rightRows,
+        salts: saltsOf(key),
+        leftStripes,
+        rightStripes,
+        ...(slicing && { slices: slicing.slices }),
+      };
     }),
     explosion: chosen.explosion,
     output: { rows: outputRows, bytes: outputBytesOf(workload) },
-    largestKeys: largestKeysOf(audit?.largest ?? (workload.countsWholeKeys ? profile.frequent : []), how),
+    largestKeys: largestKeysOf(audit?.largest ?? (keysTellOutput ? profile.frequent : []), how),
     batches: batches.length,
     partitions: workload.partitions,
     seed: tuning.seed,
@@ -52,7 +66,12 @@ export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning,
     alternatives: STRATEGIES.map((name) => (name === 'broadcast' ? bestBroadcast(candidates) : candidates[name]).cost),
     estimated: estimatedFigures(profile, chosen, audit !== undefined),
   };
-  return { plan, hotKeyIds: chosen.hotKeys.map(({ id }) => id), batches };
+  return {
+    plan,
+    hotKeyIds: chosen.hotKeys.map(({ id }) => id),
+    cuts: chosen.hotKeys.map(({ slicing }) => slicing?.cuts),
+    batches,
+  };
 }
 
 /** Whether the plan does anything special with its hot keys. */
@@ -120,7 +139,9 @@ function estimatedFigures(profile: JoinProfile, chosen: Candidate, isAudited: bo
     'right.rows': isRightCounted,
     'right.bytes': isRightCounted && right.areBytesExact,
     hotKeys: areHotKeysExact,
-    explosion: areHotKeysExact || chosen.hotKeys.every((key) => saltsOf(key) === 1),
+    explosion:
+      (areHotKeysExact && !chosen.hotKeys.some((key) => key.slicing)) ||
+      chosen.hotKeys.every((key) => saltsOf(key) === 1),
     'output.rows': isAudited || (isComplete && profile.isOutputExact),
     'output.bytes': false,
     largestKeys: isAudited || (isComplete && frequent.every((key) => key.isExact)),

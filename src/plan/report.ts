@@ -3,7 +3,8 @@ import { type Loads, type Phase, SIDES, type WrittenFile } from '../native/contr
 import type { JoinProfile, Tally } from './facts.js';
 import { keyNamesOf } from './layout.js';
 import { hashedLoads, worseSide } from './loads.js';
-import type { Plan, Report, Strategy } from './types.js';
+import { orderingNames } from './matching.js';
+import type { HotKey, Plan, Report, Strategy } from './types.js';
 import { showCount, showCounted, showKey } from './wording.js';
 
 export interface FinishedRun {
@@ -56,10 +57,24 @@ export function reportOf(run: FinishedRun): Report {
 }
 
 function planAsRun(run: FinishedRun): Plan {
-  const plan = { ...run.plan, partitions: run.outcome.partitions ?? run.plan.partitions };
+  const hotKeys = run.plan.hotKeys.map((key, place) => withSliceRows(key, run.outcome.slices?.[place]));
+  const plan = { ...run.plan, hotKeys, partitions: run.outcome.partitions ?? run.plan.partitions };
   const overflow = overflowWarning(run);
   return overflow ? { ...plan, strategy: 'hash', shared: null, reason: `${plan.reason} ${overflow}` } : plan;
 }
+
+function withSliceRows(key: HotKey, rows: [number, number][] = []): HotKey {
+  if (!key.slices) return key;
+  const slices = rows.map(([leftRows, rightRows], place) => ({
+    from: null,
+    ...key.slices?.[place],
+    leftRows,
+    rightRows,
+  }));
+  return { ...key, slices };
+}
+
+const testsPairs = (plan: Plan) => plan.condition !== undefined || orderingNames(plan, 'left').length > 0;
 
 function overflowWarning({ plan, outcome }: FinishedRun): string | null {
   return outcome.fellBack
@@ -92,14 +107,19 @@ function multiplicationWarning({ plan, outcome }: FinishedRun): string | null {
   if (plan.how !== 'left' || outcome.outputRows <= outcome.leftRows) return null;
   const culprit = plan.largestKeys.find(({ rightRows }) => rightRows > 1);
   const example = culprit ? `, such as ${showKey(culprit.key)},` : '';
+  const [cause, latest] = testsPairs(plan)
+    ? ['Several matches', '']
+    : [`Duplicate right keys${example}`, ', or `asOf` for the latest by a date'];
   return (
-    `Duplicate right keys${example} multiplied ${showCounted(outcome.leftRows, 'left row')} into ` +
-    `${showCount(outcome.outputRows)}. To refuse that, pass \`validate: 'm:1'\`.`
+    `${cause} multiplied ${showCounted(outcome.leftRows, 'left row')} into ` +
+    `${showCount(outcome.outputRows)}. To refuse that, pass \`validate: 'm:1'\`. ` +
+    `To keep one match, pass \`pick: 'first'\`${latest}.`
   );
 }
 
 function noMatchWarning({ plan, profile, outcome }: FinishedRun): string | null {
   if (outcome.leftMatched > 0 || outcome.leftRows === 0 || outcome.rightRows === 0) return null;
+  if (testsPairs(plan)) return 'No row matched.';
   const samples = SIDES.flatMap((side) => {
     const sample = profile.frequent.find((key) => key[`${side}Rows`] > 0)?.value();
     // Under `skewOn` a sample can be part of a key, and the same on both sides.

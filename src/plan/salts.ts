@@ -1,5 +1,6 @@
 /** Cuts hot keys into tiles, and prices the copies that this makes. */
 import { SHARE_OF_MEAN } from './hot-keys.js';
+import { type Slicing, slicingOf } from './slices.js';
 import type { Size } from './types.js';
 import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
 
@@ -9,6 +10,7 @@ export const MAX_SALTS = 2 ** 16;
 export interface Stripes {
   leftStripes: number;
   rightStripes: number;
+  slicing?: Slicing;
 }
 
 /** Stripes of the side with more rows, and of the other. */
@@ -19,7 +21,7 @@ export function saltsOf({ leftStripes, rightStripes }: Stripes): number {
 }
 
 /** With `isShared`, each key's smaller side stays whole, because one table of it serves every stripe of the other. */
-export function stripe<Counted extends RowCounts>(
+export function stripe<Counted extends RowCounts & { id?: string }>(
   keys: Counted[],
   workload: Workload,
   isShared = false,
@@ -35,6 +37,11 @@ export function stripe<Counted extends RowCounts>(
   return keys.map((key, place) => {
     const asked = wanted[place] ?? leastSalts;
     const salts = scale === null ? asked : leastSalts + Math.floor(asked * scale);
+    // Under the greatest number of salts, none is to spare for a crossing slice.
+    const slicing = isShared
+      ? undefined
+      : slicingOf(key, total + keys.length > MAX_SALTS ? salts - 1 : salts, workload);
+    if (slicing) return { ...key, leftStripes: slicing.slices.length, rightStripes: 1, slicing };
     const isLeftSpread = workload.smallerSide(key) === 'right';
     const rows = workload.tiledRows(key);
     const larger = mostRowsOf(rows);
@@ -53,10 +60,10 @@ export function stripe<Counted extends RowCounts>(
 /** A row that only one tile uses is not a copy. */
 export function explosionOf(keys: (RowCounts & Stripes)[], workload: Workload): Size {
   const explosion = { rows: 0, bytes: 0 };
-  for (const { leftStripes, rightStripes, ...counts } of keys) {
+  for (const { leftStripes, rightStripes, slicing, ...counts } of keys) {
     const { leftRows, rightRows } = workload.tiledRows(counts);
     const left = rightStripes > 1 ? leftRows * rightStripes : 0;
-    const right = leftStripes > 1 ? rightRows * leftStripes : 0;
+    const right = slicing?.copiedRows ?? (leftStripes > 1 ? rightRows * leftStripes : 0);
     explosion.rows += left + right;
     explosion.bytes += workload.bytesOf('left', left) + workload.bytesOf('right', right);
   }

@@ -1,5 +1,6 @@
 /** The plan and the report. Both are plain data that survives `JSON.stringify` unchanged. */
 import type { How, Loads, Phase, Side, Skipped, Worker } from '../native/contract.js';
+import type { Matching } from './matching.js';
 
 export const STRATEGIES = ['bucketed', 'broadcast', 'hash', 'salted', 'batched'] as const;
 export type Strategy = (typeof STRATEGIES)[number];
@@ -25,6 +26,18 @@ export interface HotKey extends KeyRows {
   /** The left rows are spread over this many stripes, so each right row is used this many times. */
   leftStripes: number;
   rightStripes: number;
+  /** Set when the key is cut by time. Each slice is a left stripe, which meets only the right rows that bear on it. */
+  slices?: Slice[];
+}
+
+export interface Slice {
+  /** The value of the ordering column at which it starts, as text; null for the first. An instant can start several. */
+  from: string | null;
+  /** For `overlaps`: it holds the left intervals that cross a cut. */
+  isCrossing?: boolean;
+  /** Only in a report. The right rows include copies. */
+  leftRows?: number;
+  rightRows?: number;
 }
 
 export interface KeyOutput extends KeyRows {
@@ -70,10 +83,12 @@ export type PlanFigure =
   | 'output.bytes'
   | 'largestKeys';
 
-export interface Plan {
+/** It repeats `asOf`, `between`, `overlaps`, `condition` and `pick`, if the join has them. */
+export interface Plan extends Matching {
   strategy: Strategy;
   /** A sentence with the figures that decided the strategy. */
   reason: string;
+  /** A cross join is an inner join without keys. */
   how: How;
   leftOn: string[];
   rightOn: string[];

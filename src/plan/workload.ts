@@ -1,6 +1,7 @@
 /** The sizes that every planning step starts from. */
 import type { Side } from '../native/contract.js';
 import type { JoinFacts, JoinProfile, Tuning } from './facts.js';
+import { testsPairs } from './matching.js';
 import type { KeyRows, Plan } from './types.js';
 
 /** The rest of the limit is for readers, writers and the batches in flight. */
@@ -60,16 +61,24 @@ export class Workload {
     return typeof this.facts.buckets === 'number' && (strategy === 'auto' || strategy === 'bucketed');
   }
 
-  /** A semi or anti join asks only whether a key is on the right, so an engine drops a hot key's repeats there. */
-  get reducesRight(): boolean {
-    const { how } = this.facts.spec;
-    return this.countsWholeKeys && (how === 'semi' || how === 'anti');
+  /** Whether a left row gives at most one output row. */
+  get takesOne(): boolean {
+    const { how, pick, order } = this.facts.spec;
+    return how === 'semi' || how === 'anti' || pick !== undefined || order?.kind === 'asOf';
   }
 
-  /** A cluster's workers cannot agree on which copy of a left row a semi or anti join is to output. */
+  /** Such a join needs only one right row of a key, unless it tests pairs, so an engine drops a hot key's repeats. */
+  get reducesRight(): boolean {
+    return this.countsWholeKeys && this.takesOne && !testsPairs(this.facts.spec);
+  }
+
+  /**
+   * A left row that tests or picks its matches searches one table of them. And a cluster's workers cannot agree on
+   * which copy of a left row a semi or anti join is to output.
+   */
   get neverCopiesLeft(): boolean {
     const { cluster, spec } = this.facts;
-    return cluster !== undefined && (spec.how === 'semi' || spec.how === 'anti');
+    return testsPairs(spec) || spec.pick !== undefined || (cluster !== undefined && this.takesOne);
   }
 
   /** The rows of a hot key that its tiles work on. */
@@ -108,8 +117,7 @@ export class Workload {
 
   /** The output of a key that repeats on both sides and so multiplies rows; otherwise 0. */
   multipliedRows({ leftRows, rightRows }: RowCounts): number {
-    const { how } = this.facts.spec;
-    const pairsRows = this.countsWholeKeys && how !== 'semi' && how !== 'anti';
+    const pairsRows = this.countsWholeKeys && !this.takesOne && !this.facts.spec.order;
     return pairsRows && leftRows > 1 && rightRows > 1 ? leftRows * rightRows : 0;
   }
 

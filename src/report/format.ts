@@ -34,6 +34,7 @@ export function formatDuration(milliseconds: number): string {
 
 /** The values of `columns`, which gives their order: an object moves names such as `2024` to its front. */
 export function formatKey(key: Key, columns: readonly string[]): string {
+  if (columns.length === 0) return 'all rows';
   const present = columns.filter((column) => Object.hasOwn(key, column));
   return present.map((column) => formatValue(key[column] ?? null)).join(', ');
 }

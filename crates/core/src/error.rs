@@ -21,8 +21,10 @@ pub enum Code {
     IoError,
     ResultTooLarge,
     SchemaMismatch,
+    TooManyRows,
     UnknownColumn,
     UnsupportedType,
+    ValidationFailed,
     /// A value does not fit the type that must hold it.
     ValueOutOfRange,
     /// A fault in saltjoin itself, never in the caller's input.

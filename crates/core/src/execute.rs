@@ -13,6 +13,8 @@ use crate::{
     source::Projected,
 };
 
+const REHEARSAL_PARTITIONS: usize = 64;
+
 /// Pushes the join's rows into `sink`, and finishes it. The `batched` strategy needs a `store`.
 ///
 /// # Errors
@@ -24,7 +26,7 @@ pub fn execute(
     sink: &dyn Sink,
     store: Option<&dyn BatchStore>,
 ) -> Result<Outcome> {
-    plan.check()?;
+    plan.check(join)?;
     let (counters, earlier_output) = (Counters::default(), context.progress().output_rows);
     let reordered = Reordered(sink, Reorder::default());
     let counted = Counted(if join.keeps_order && !sink.orders_runs() { &reordered } else { sink });
@@ -61,6 +63,7 @@ pub fn execute(
         left_matched,
         left_unmatched,
         exploded_rows: spread.exploded_rows,
+        slices: spread.slices,
         partitions: spread.before.map(|loads| loads.count),
         before: spread.before,
         after: spread.after,
@@ -74,6 +77,15 @@ pub fn execute(
     })
 }
 
+/// Runs a join that has no plan, only to see its rows. Both sources can be read again.
+pub(crate) fn rehearse(context: &Context, join: &Join, sink: &dyn Sink) -> Result<()> {
+    let (strategy, counters) = (Strategy::Broadcast { build: Side::Right }, Counters::default());
+    let plan = Plan { strategy, partitions: REHEARSAL_PARTITIONS, seed: 0, hot_keys: Vec::new() };
+    let execution =
+        Execution { context, join, sink: Some(sink), counters: &counters, load: None, is_ordered: false, seed: 0 };
+    follow(execution, &plan, None).map(drop)
+}
+
 /// A broadcast of the right side makes its rows in order. Any other result is sorted, if its order is to be kept.
 fn follow(execution: Execution, plan: &Plan, store: Option<&dyn BatchStore>) -> Result<Spread> {
     let (context, mut join) = (execution.context, execution.join.clone());
@@ -82,14 +94,18 @@ fn follow(execution: Execution, plan: &Plan, store: Option<&dyn BatchStore>) -> 
         context.start_phase(Phase::Build, None);
         // A stream could not be read again if it proved too large.
         complete(context, &mut join.sources[build])?;
-        if join.keeps_order && build == Side::Right {
-            let execution = Execution { join: &join, is_ordered: true, ..execution };
+        if (join.keeps_order || join.matcher.is_some()) && build == Side::Right {
+            let execution = Execution { join: &join, is_ordered: join.keeps_order, ..execution };
             if let Some(spread) = (Strategies { execution, plan }).broadcast(build)? {
                 return Ok(spread);
             }
             has_overflowed = true;
         }
     }
+    if join.copies_kept_rows() {
+        complete(context, &mut join.sources[Side::Right])?;
+    }
+    join.number_right_rows();
     let run = |execution: Execution| {
         let strategies = Strategies { execution, plan };
         if has_overflowed { strategies.fall_back() } else { strategies.run(store) }

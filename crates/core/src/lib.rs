@@ -1,4 +1,4 @@
-//! An equi-join over Arrow arrays that stays within a memory limit however skewed its keys are.
+//! A join over Arrow arrays that stays within a memory limit however skewed its keys are.
 //!
 //! A caller binds two [`Source`]s into a [`Join`], measures them with [`profile`], decides on a
 //! [`Plan`] (the planner lives in TypeScript, where other engines share it) and calls [`execute`],
@@ -12,6 +12,7 @@
 //! - `table`: finds the build rows of a key;
 //! - `source` and `sink`: where rows come from, as morsels, and where they go;
 //! - `shuffle`: partitions and sorts rows, in memory or on disk;
+//! - `matcher`: finds a left row's matches among its key's rows, by time or by a condition;
 //! - `join`: the operators, which build a table, probe it and emit the unmatched rows;
 //! - `skew`: the strategies, which cut a join into pairs of inputs for those operators;
 //! - `profile`: finds a join's frequent keys, and counts them;
@@ -23,6 +24,7 @@ mod error;
 mod execute;
 pub mod join;
 pub mod keys;
+pub mod matcher;
 mod plan;
 pub mod profile;
 pub mod runtime;

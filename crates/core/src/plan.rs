@@ -6,13 +6,20 @@ use arrow_schema::SchemaRef;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use crate::{Context, Error, Fill, Result, Source, join::Side, keys::KeyId, runtime::Worker, source::Skipped};
+use crate::{
+    Context, Error, Fill, Join, Result, Source,
+    join::Side,
+    keys::KeyId,
+    matcher::{Cut, Matcher, Slices},
+    runtime::Worker,
+    source::Skipped,
+};
 
 /// The most partitions, and the most salts of all hot keys together.
 pub const MAX_PARTITIONS: usize = 1 << 16;
 
 /// A hot key's rows are cut into stripes on each side. Each pair of stripes is a tile, with a salt.
-#[derive(Clone, Copy, Debug, Deserialize, TS)]
+#[derive(Clone, Debug, Deserialize, TS)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 #[ts(rename = "HotKeyPlan")]
 pub struct HotKey {
@@ -26,11 +33,15 @@ pub struct HotKey {
     #[serde(default)]
     #[ts(as = "Option<u64>", optional)]
     pub right_rows: u64,
+    /// With these, each left stripe is a slice of time, and meets only the right rows that bear on it.
+    #[serde(default)]
+    #[ts(as = "Option<Vec<Cut>>", optional)]
+    pub cuts: Vec<Cut>,
 }
 
 impl HotKey {
     pub fn new(id: KeyId, left_stripes: usize, right_stripes: usize) -> Self {
-        Self { id, left_stripes, right_stripes, left_rows: 0, right_rows: 0 }
+        Self { id, left_stripes, right_stripes, left_rows: 0, right_rows: 0, cuts: Vec::new() }
     }
 
     pub fn spread_side(&self) -> Side {
@@ -38,7 +49,7 @@ impl HotKey {
     }
 
     pub fn stripes(&self, side: Side) -> usize {
-        [self.left_stripes, self.right_stripes][side]
+        if self.cuts.is_empty() { [self.left_stripes, self.right_stripes][side] } else { self.left_stripes }
     }
 
     pub fn salts(&self) -> usize {
@@ -83,7 +94,16 @@ pub struct Plan {
 
 impl Plan {
     /// A poor plan may cost time, but one that skips or repeats a salt would cost rows.
-    pub(crate) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self, join: &Join) -> Result<()> {
+        let order = join.matcher.as_ref().and_then(Matcher::sliceable_order);
+        let is_cut_soundly = |key: &HotKey| {
+            let fills_salts = |order| key.cuts.is_sorted() && Slices::new(order, &key.cuts).count() == key.salts();
+            (join.matcher.is_none() || key.right_stripes == 1)
+                && (key.cuts.is_empty() || order.is_some_and(fills_salts))
+        };
+        if !self.hot_keys.iter().all(is_cut_soundly) {
+            return Err(Error::internal("a plan that parts a left row from its candidates"));
+        }
         let salts = self.hot_keys.iter().map(HotKey::salts);
         if !(1..=MAX_PARTITIONS).contains(&self.partitions)
             || salts.clone().any(|salts| salts == 0)
@@ -145,6 +165,8 @@ pub struct Outcome {
     pub left_unmatched: u64,
     /// Copies of hot keys' rows that tiles worked on; rows that only one tile uses do not count.
     pub exploded_rows: u64,
+    /// For each hot key that was cut by time, the left and right rows of each slice. Empty for any other.
+    pub slices: Vec<Vec<[u64; 2]>>,
     /// Loads under plain hash partitioning, unless nothing was partitioned.
     pub before: Option<Loads>,
     /// The rows that each partition's operators took, or in a broadcast each worker's probe.

@@ -11,10 +11,12 @@
 //! - `bind`: names and types;
 //! - `filter`, `like`: one column against constants, in the column's own representation;
 //! - `term`, `value`, `decimal`: everything else, a value at a time;
-//! - `predicate`: AND and OR, and the public face.
+//! - `predicate`: AND and OR, and the public face;
+//! - `condition`: a predicate over both sides of a join.
 
 mod bind;
 mod column;
+mod condition;
 mod decimal;
 mod filter;
 mod like;
@@ -24,6 +26,7 @@ mod term;
 mod tree;
 mod value;
 
+pub use condition::PairCondition;
 pub use parse::parse;
 pub use predicate::{Bounds, Predicate, Verdict, may_hold};
 pub use tree::{Comparison, Expr, Literal, Operator, Place, Qualifier};

@@ -113,6 +113,15 @@ impl Predicate {
         bind(expr, schema, false).map(|(root, columns)| Self { root, columns })
     }
 
+    /// For a schema that may lack some of its columns. Only [`Self::may_hold`] applies to it.
+    pub(crate) fn bind_partly(expr: &Expr, schema: &Schema) -> Result<Self> {
+        bind(expr, schema, true).map(|(root, columns)| Self { root, columns })
+    }
+
+    pub(crate) fn may_hold(&self, chunk: &Chunk) -> Result<BooleanBuffer> {
+        Ok(self.evaluate(chunk)?.0.may)
+    }
+
     /// The distinct columns of the schema that it reads.
     pub fn columns(&self) -> &[usize] {
         &self.columns
@@ -198,7 +207,6 @@ impl Predicate {
 ///
 /// Names match only exactly here, since a column that is not at hand may be the better match.
 pub fn may_hold(expr: &Expr, schema: &Schema, chunk: &Chunk) -> Result<BooleanBuffer> {
-    let (root, columns) = bind(expr, schema, true)?;
-    let chunk = chunk.project(&columns);
-    Ok(Predicate { root, columns }.evaluate(&chunk)?.0.may)
+    let predicate = Predicate::bind_partly(expr, schema)?;
+    predicate.may_hold(&chunk.project(predicate.columns()))
 }

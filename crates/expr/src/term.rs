@@ -2,7 +2,11 @@
 
 use std::{cmp::Ordering, sync::Arc};
 
-use arrow_array::ArrayRef;
+use arrow_array::{
+    ArrayRef,
+    cast::AsArray,
+    types::{Float64Type, Int64Type},
+};
 use arrow_buffer::BooleanBuffer;
 use arrow_ord::cmp;
 use saltjoin_core::{
@@ -13,7 +17,7 @@ use saltjoin_core::{
 use crate::{
     Comparison, Operator,
     column::{Column, Type},
-    value::{Failure, Value},
+    value::{Failure, Value, float_rank},
 };
 
 #[derive(Clone, Debug)]
@@ -105,16 +109,20 @@ impl Computed {
         Ok((passes.into(), failures))
     }
 
-    /// Compares two columns of one type, unless Arrow orders that type otherwise than keys do.
+    /// Compares two columns of one type, unless Arrow orders it otherwise than keys do. Doubles go by their ranks.
     fn by_kernel(&self, arrays: &[ArrayRef]) -> Result<Option<BooleanBuffer>> {
         let (Term::Column(left), Question::Compare(operator, Term::Column(right))) = (&self.operand, &self.question)
         else {
             return Ok(None);
         };
         let (of, left, right) = (left.of, &arrays[left.slot], &arrays[right.slot]);
-        if left.data_type() != right.data_type() || matches!(of, Type::Float { .. } | Type::Boolean) {
+        if left.data_type() != right.data_type() || matches!(of, Type::Float { bytes: 2 | 4 } | Type::Boolean) {
             return Ok(None);
         }
+        let [left, right] = &[left, right].map(|array| match array.as_primitive_opt::<Float64Type>() {
+            Some(floats) => Arc::new(floats.unary::<_, Int64Type>(float_rank)),
+            None => array.clone(),
+        });
         let orders = [Ordering::Less, Ordering::Equal, Ordering::Greater];
         let kernel = match orders.map(|order| operator.accepts(order) != self.is_negated) {
             [true, false, false] => cmp::lt,

@@ -10,7 +10,7 @@ use napi_derive::napi;
 use saltjoin_core::{
     Error, Outcome, Plan,
     join::JoinSpec,
-    profile::{Audit, DiagnoseSpec, KeyCensus, Profile},
+    profile::{Audit, DiagnoseSpec, KeyCensus, PairChecks, Profile},
     runtime::{Phase, Progress},
 };
 use saltjoin_expr::Expr;
@@ -70,6 +70,10 @@ pub enum Operation {
     },
     Audit {
         join: usize,
+    },
+    CheckPairs {
+        join: usize,
+        checks: PairChecks,
     },
     Diagnose {
         source: usize,

@@ -13,11 +13,13 @@ use saltjoin_core::{
     columns::meaning::without_internal_keys,
     execute,
     join::JoinSpec,
-    profile::{Detection, KeyCounts, audit, diagnose, profile},
+    matcher::{Condition, ConditionSpec},
+    profile::{Detection, KeyCounts, audit, check_pairs, diagnose, profile},
     runtime::{catch_panic, lock},
     shuffle::{digest, materialize},
     source::{Exchange, MemorySource, Projected},
 };
+use saltjoin_expr::PairCondition;
 use saltjoin_io::{
     Compression, CopiedCells, FileOutput, FileSink, FileSource, FolderWriter, Format, KeyHint, OutputTarget, Written,
     WrittenFile,
@@ -86,7 +88,7 @@ impl Workspace {
     }
 
     pub fn bind(&self, left: usize, right: usize, spec: &JoinSpec) -> Result<Value> {
-        let join = Join::new(self.sources.get(left)?, self.sources.get(right)?, spec)?;
+        let join = join_of([self.sources.get(left)?, self.sources.get(right)?], spec)?;
         let schema = Schema::new(join.schema().fields().iter().map(without_internal_keys).collect::<Vec<_>>());
         let number = self.joins.add(Arc::new(Bound { join, sources: [left, right], spec: spec.clone() }));
         Ok(json!(Opened { fields: schema_to_json(&schema), number }))
@@ -181,6 +183,9 @@ impl Workspace {
                 let (largest, left, right) = (audit.largest, audit.left_repeat, audit.right_repeat);
                 self.with_keys(figures, [("largest", largest), ("leftRepeat", left), ("rightRepeat", right)])
             }
+            Operation::CheckPairs { join, checks } => {
+                json!(check_pairs(context, &self.joins.get(join)?.join, &checks)?)
+            }
             Operation::Diagnose { source, spec } => {
                 let census = diagnose(context, &self.sources.get(source)?, &spec)?;
                 self.with_keys(json!(census), [("top", census.top)])
@@ -215,7 +220,7 @@ impl Workspace {
         if let Some(CopiedCells { sources, spec, spans }) = copied.filter(|_| !run.has_store) {
             let source = |side: usize| sources[side].clone().map_or_else(|| self.sources.get(bound.sources[side]), Ok);
             sink = FileSink::with_spans(context, spans, bound.join.schema(), output, channel)?;
-            outcome = execute(context, &Join::new(source(0)?, source(1)?, &spec)?, &run.plan, &sink, None)?;
+            outcome = execute(context, &join_of([source(0)?, source(1)?], &spec)?, &run.plan, &sink, None)?;
         } else {
             sink = FileSink::create(context, bound.join.schema(), output, channel)?;
             outcome = self.run(run, &sink)?;
@@ -258,4 +263,13 @@ impl Workspace {
         });
         json!({ "figures": figures, "keys": keys.as_slice() })
     }
+}
+
+fn join_of(sources: [Arc<dyn Source>; 2], spec: &JoinSpec) -> Result<Join> {
+    let condition = spec.condition.as_ref().map(|ConditionSpec { tree, columns }| {
+        let expr = serde_json::from_value(tree.clone()).map_err(Error::internal)?;
+        let bound = PairCondition::bind(&expr, columns, &sources.each_ref().map(|source| source.schema()));
+        Ok::<_, Error>(Arc::new(bound.map_err(|error| error.about("`condition`"))?) as Arc<dyn Condition>)
+    });
+    Join::with_condition(sources, spec, condition.transpose()?)
 }

@@ -5,10 +5,12 @@ import { defaultMemoryLimit } from '../../native/index.js';
 import { CARDINALITIES, type Checks } from '../../plan/checks.js';
 import type { Tuning } from '../../plan/facts.js';
 import type { Shape } from '../../plan/layout.js';
+import type { Matching } from '../../plan/matching.js';
 import { MAX_SALTS } from '../../plan/salts.js';
 import { STRATEGIES } from '../../plan/types.js';
 import { showCount, showCounted } from '../../plan/wording.js';
 import { MAX_PARTITIONS } from '../../plan/workload.js';
+import { MATCHING_RULES, matchingOf } from './matching.js';
 import {
   byteSize,
   columnNames,
@@ -49,7 +51,8 @@ const checkJoinOptions = fields({
   on: columnNames,
   leftOn: columnNames,
   rightOn: columnNames,
-  how: oneOf(['inner', 'left', 'right', 'full', 'semi', 'anti']),
+  how: oneOf(['inner', 'left', 'right', 'full', 'semi', 'anti', 'cross']),
+  ...MATCHING_RULES,
   nullsEqual: flag,
   ignoreCase: flag,
   trimKeys: flag,
@@ -102,9 +105,21 @@ export function joinSettingsOf(options: unknown): JoinSettings {
   const checked = checkJoinOptions(options ?? {}, 'options');
   const { how = 'inner', nullsEqual = false, select, suffix = '_right', indicator, validate, maxOutputRows } = checked;
   const { keepOrder, ignoreCase, trimKeys } = checked;
+  const matching = matchingOf(checked);
   const run = runSettingsOf(checked, options ?? {}, 'join');
   return {
-    shape: { ...keysOf(checked), how, nullsEqual, keepOrder, ignoreCase, trimKeys, select, suffix, indicator },
+    shape: {
+      ...keysOf(checked, matching?.options),
+      how: how === 'cross' ? 'inner' : how,
+      matching,
+      nullsEqual,
+      keepOrder,
+      ignoreCase,
+      trimKeys,
+      select,
+      suffix,
+      indicator,
+    },
     skewOn: checked.skewOn,
     checks: { validate, maxOutputRows },
     tuning: {
@@ -146,7 +161,24 @@ export function checkDestination(destination: unknown): void {
   }
 }
 
-function keysOf({ on, leftOn, rightOn }: { on?: string[]; leftOn?: string[]; rightOn?: string[] }) {
+function keysOf(checked: ReturnType<typeof checkJoinOptions>, matching: Matching = {}) {
+  const { on, leftOn, rightOn } = checked;
+  const isCross = checked.how === 'cross';
+  const needsNoKeys = Object.keys(matching).some((option) => option !== 'pick');
+  if (isCross || (needsNoKeys && !on && !leftOn && !rightOn)) {
+    const ofKeys = [
+      'on',
+      'leftOn',
+      'rightOn',
+      'skewOn',
+      'hotKeys',
+      ...(isCross ? (['validate'] as const) : []),
+    ] as const;
+    const needless = ofKeys.find((option) => checked[option]);
+    if (!needless) return { leftOn: [], rightOn: [], mergesKeys: false };
+    const why = isCross ? "`how: 'cross'` gives every pair" : 'This join has no keys';
+    throw new JoinError('INVALID_OPTION', `${why}, so it takes no \`${needless}\`.`);
+  }
   if (on && !leftOn && !rightOn) return { leftOn: on, rightOn: on, mergesKeys: true };
   if (on || !leftOn || !rightOn) {
     throw new JoinError('INVALID_OPTION', 'Name the keys either with `on`, or with both `leftOn` and `rightOn`.');

@@ -4,13 +4,14 @@ import type { Decision } from '../../plan/facts.js';
 import { treatsHotKeys } from '../../plan/planner.js';
 import type { Plan } from '../../plan/types.js';
 
-export function executionPlanOf({ plan, hotKeyIds, batches }: Decision): ExecutionPlan {
+export function executionPlanOf({ plan, hotKeyIds, cuts, batches }: Decision): ExecutionPlan {
   const hotKeys = (treatsHotKeys(plan) ? plan.hotKeys : []).map((key, place) => ({
     id: hotKeyIds[place] as string,
     leftStripes: key.leftStripes,
     rightStripes: key.rightStripes,
     leftRows: key.leftRows,
     rightRows: key.rightRows,
+    ...(key.slices && { cuts: cuts[place] }),
   }));
   return { strategy: strategyOf(plan, batches), partitions: plan.partitions, seed: plan.seed, hotKeys };
 }

@@ -15,6 +15,7 @@ import {
   type Side,
   type Written,
 } from '../../native/contract.js';
+import type { Checks } from '../../plan/checks.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/facts.js';
 import { columnsRead, keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
 import type { Plan } from '../../plan/types.js';
@@ -22,6 +23,7 @@ import { type Listing, type PersistedBatches, whyNotBucketedAlike } from '../../
 import type { Destination, Execution, JoinTask, OpenJoin, Producer, Survey, Writer, WriteSettings } from '../engine.js';
 import { isCatalogTable } from '../engine.js';
 import { countedKeys } from '../key-values.js';
+import { auditJoin } from './audit.js';
 import { leastRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
 import { withPlaces } from './held.js';
@@ -162,15 +164,8 @@ class BoundJoin implements OpenJoin, Producer {
     return { ...profile, left: sizeOf('left'), right: sizeOf('right'), frequent: countedKeys(profile.frequent, names) };
   }
 
-  async audit(): Promise<JoinAudit> {
-    const { outputRows, largest, leftRepeat, rightRepeat } = await this.#resources.job.audit(this.#native);
-    const { leftOn, rightOn } = this.facts;
-    return {
-      outputRows,
-      largest: countedKeys(largest, keyNamesOf(this.facts)),
-      leftRepeat: countedKeys(leftRepeat, leftOn),
-      rightRepeat: countedKeys(rightRepeat, rightOn),
-    };
+  audit(checks: Checks = {}): Promise<JoinAudit> {
+    return auditJoin(this.#resources.job, this.#sides, this.facts, checks);
   }
 
   async *stream(decision: Decision): AsyncGenerator<RecordBatch, Execution> {

@@ -13,12 +13,18 @@ const MAX_BROADCAST_BYTES = 8 * 2 ** 30;
 const BROADCAST_THRESHOLD = 'spark.sql.autoBroadcastJoinThreshold';
 const SPARK_PARTITIONS = 200;
 
+const NOT_YET = 'only equal keys can decide a match there. Leave out `engine` to join in this process';
+
 const REFUSED = {
   threads: 'the cluster decides how many tasks run at once',
   s3: "the cluster reaches S3 with its own settings, or with the fs.s3a ones in spark()'s `config`",
   keepOrder: 'its sources have no order of rows. Sort the result there instead',
   ignoreCase: 'its rules for letter case differ. Join on a lower-case copy of the key there',
   trimKeys: 'its rules for white space differ. Join on a trimmed copy of the key there',
+  asOf: NOT_YET,
+  between: NOT_YET,
+  overlaps: NOT_YET,
+  condition: NOT_YET,
   resume: "a client cannot tell a dead run's batches from a live one's. Spark itself redoes the tasks that fail",
 };
 
@@ -33,6 +39,8 @@ export function checkOptions(options: Readonly<Record<string, unknown>>, operati
   for (const [name, why] of Object.entries(REFUSED)) {
     if (options[name]) throw invalid(`\`${name}\` does not apply on Spark: ${why}.`);
   }
+  if (options.how === 'cross') throw invalid(`\`how: 'cross'\` does not apply on Spark: ${NOT_YET}.`);
+  if (options.pick && options.pick !== 'all') throw invalid(`\`pick\` does not apply on Spark: ${NOT_YET}.`);
   const { broadcastThreshold, seed, strategy, tempPath } = options;
   if (Number(broadcastThreshold) > MAX_BROADCAST_BYTES) {
     throw invalid(

@@ -14,6 +14,7 @@ import {
   type Tone,
   type View,
 } from '../view.js';
+import { slicesSection } from './slices.js';
 
 const MAX_HOT_KEYS = 10;
 const KEY_FIGURES = ['left.rows', 'right.rows', 'hotKeys'] as const;
@@ -47,7 +48,16 @@ function joinName(plan: Plan): string {
     const right = plan.rightOn[place];
     return left === right ? left : `${left} = ${right}`;
   });
-  return `${plan.how} join on ${keys.join(', ')}`;
+  const { asOf, between, overlaps, condition, pick } = plan;
+  const tests = [
+    ...keys,
+    asOf && `${asOf.leftOn} as of ${asOf.rightOn} (${asOf.direction})`,
+    between && `${between.value} in ${between.bounds[0]}${between.from}, ${between.to}${between.bounds[1]}`,
+    overlaps && `${overlaps.left.join(' to ')} overlapping ${overlaps.right.join(' to ')}`,
+    condition,
+  ].filter((test) => test !== undefined);
+  if (tests.length === 0) return 'cross join';
+  return `${plan.how} join on ${tests.join(', ')}${pick ? `, picking ${pick === 'any' ? 'any' : `the ${pick}`}` : ''}`;
 }
 
 export function headingOf(noun: string, plan: Plan): Pick<View, 'title' | 'verdict' | 'summary'> {
@@ -66,6 +76,7 @@ export function keySections(plan: Plan, hasOtherEstimates = false): Section[] {
     ...(plan.inputs ? [treeSection(plan)] : []),
     { ...distributionSection(plan), note },
     ...(plan.hotKeys.length > 0 ? [hotKeysSection(plan)] : []),
+    ...slicesSection(plan),
   ];
 }
 

@@ -9,11 +9,12 @@ use arrow_array::new_empty_array;
 
 use super::{Execution, JoinInput, Side};
 use crate::{
-    Result,
+    Error, Result,
     columns::{
         CHUNK_ROWS, Chunk, MAX_CHUNKS, RowId, Rows, chunk_load, coalesce, split_id, unify_dictionaries,
         without_large_dictionaries,
     },
+    matcher::{Index, Matcher, build_index},
     runtime::{Reservation, lock},
     source::{Morsel, ScanRequest, Size, Skipped},
     table::{Table, table_bytes, table_bytes_per_row},
@@ -32,7 +33,8 @@ pub(crate) struct Weighed {
 
 impl Weighed {
     pub fn new(execution: &Execution, side: Side, morsel: Morsel) -> Self {
-        let table_bytes = table_bytes(&execution.join.encoder, &morsel.chunk.project(&execution.join.keys[side]));
+        let table_bytes = table_bytes(&execution.join.encoder, &morsel.chunk.project(&execution.join.keys[side]))
+            + morsel.chunk.rows * execution.join.index_bytes_per_row();
         execution.count_work(side, morsel.chunk.rows);
         Self { bytes: morsel.chunk.bytes(), table_bytes, morsel }
     }
@@ -55,7 +57,8 @@ impl<'a> HashBuild<'a> {
 
     /// About what a table of the whole input would take.
     pub fn cost(execution: &Execution, input: &JoinInput) -> usize {
-        (input.size.bytes + input.size.rows * table_bytes_per_row(&execution.join.encoder) as u64) as usize
+        let per_row = table_bytes_per_row(&execution.join.encoder) + execution.join.index_bytes_per_row();
+        (input.size.bytes + input.size.rows * per_row as u64) as usize
     }
 
     /// What a table may take now.
@@ -117,6 +120,11 @@ impl<'a> HashBuild<'a> {
         None
     }
 
+    /// Takes a morsel that the caller has made room for.
+    pub fn add_reserved(&mut self, morsel: Morsel) {
+        self.morsels.push(Weighed { bytes: morsel.chunk.bytes(), table_bytes: 0, morsel });
+    }
+
     pub fn finish(self, workers: usize) -> Result<BuildSide> {
         let Self { execution, side, mut morsels, memory, .. } = self;
         morsels.sort_unstable_by_key(|each| each.morsel.position);
@@ -144,15 +152,21 @@ impl<'a> HashBuild<'a> {
         if execution.takes_dictionaries() {
             unify_dictionaries(execution.context, workers, &mut chunks)?;
         }
-        let table =
-            Table::build(execution.context, workers, &execution.join.encoder, &chunks, &execution.join.keys[side])?;
+        let Execution { context, join, .. } = *execution;
+        let (table, index) = match &join.matcher {
+            None => (Table::build(context, workers, &join.encoder, &chunks, &join.keys[side])?, None),
+            Some(_) if side == Side::Left => return Err(Error::internal("a matcher's table of the left side")),
+            Some(matcher) => {
+                build_index(context, workers, (join, matcher), &chunks).map(|(table, index)| (table, Some(index)))?
+            }
+        };
         let mut total = 0;
         let starts = chunks.iter().map(|chunk| {
             total += chunk.rows as u64;
             total - chunk.rows as u64
         });
         let starts = starts.collect();
-        Ok(BuildSide { side, rows: Rows::new(chunks), table, row_count: total, positions, starts, memory })
+        Ok(BuildSide { side, rows: Rows::new(chunks), table, index, row_count: total, positions, starts, memory })
     }
 }
 
@@ -161,6 +175,8 @@ pub(crate) struct BuildSide {
     pub side: Side,
     pub rows: Rows,
     pub table: Table,
+    /// With a matcher, the table finds only places in this.
+    pub index: Option<Box<dyn Index>>,
     pub row_count: u64,
     /// Each chunk's position in its source.
     pub positions: Vec<u64>,
@@ -184,6 +200,12 @@ impl BuildSide {
             self.rows.pack(context, workers, &payload, reserve)?;
         }
         Ok(self)
+    }
+
+    /// Orders the rows as their source does.
+    pub fn position_of(&self, matcher: &Matcher, id: RowId) -> u64 {
+        let (chunk, row) = split_id(id);
+        matcher.positions(&self.rows.chunks()[chunk]).map_or(id.into(), |positions| positions[row])
     }
 
     /// Numbers the rows from zero, without gaps.

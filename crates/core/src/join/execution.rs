@@ -1,7 +1,7 @@
 //! What the operators of one join share.
 
 use std::sync::{
-    Arc, Mutex,
+    Arc, Mutex, OnceLock,
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
@@ -38,6 +38,7 @@ pub(crate) struct Counters {
     pub skipped: [Mutex<Skipped>; 2],
     /// The number of the next run of an ordered result.
     pub next_run: Mutex<u64>,
+    copies_visited: OnceLock<Arc<Visited>>,
 }
 
 /// The rows of each side that one partition's operators have taken.
@@ -70,6 +71,15 @@ impl<'a> Execution<'a> {
     /// Whether it matters which rows of this side matched. The left is always counted.
     pub fn tracks(&self, side: Side) -> bool {
         side == Side::Left || self.emits_alone(side)
+    }
+
+    /// The bits that the right rows of all slices share, if it matters which of those matched.
+    pub fn visited_of_slices(&self) -> Result<Option<Arc<Visited>>> {
+        let position = self.join.matcher.as_ref().and_then(|matcher| matcher.position);
+        let Some(column) = position.filter(|_| self.join.copies_kept_rows()) else { return Ok(None) };
+        let rows = self.join.sources[Side::Right].project(&[]).size(self.context)?.rows;
+        let create = || Arc::new(Visited::new(self.context, rows).numbered_by(column));
+        Ok(Some(self.counters.copies_visited.get_or_init(create).clone()))
     }
 
     pub fn count_matches(&self, side: Side, matched: u64, unmatched: u64) {

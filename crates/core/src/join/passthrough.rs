@@ -17,8 +17,8 @@ const PATIENCE: isize = 2;
 
 pub(super) struct Passthrough<'a> {
     probe: &'a HashProbe,
-    /// The probe side's keys, as columns of its source.
-    keys: Vec<usize>,
+    /// What the join compares of the probe side, as columns of its source.
+    compared: Vec<usize>,
     /// For each output column, the column of that source that it copies.
     copied: Vec<Option<usize>>,
     /// The join with only the other output columns.
@@ -46,7 +46,7 @@ impl<'a> Passthrough<'a> {
             copied.map(|column| Some(column?.map(|column| input.source.columns[column]))).collect::<Option<_>>()?;
         Some(Self {
             probe,
-            keys: input.source.project(&join.keys[side]).columns,
+            compared: input.source.columns[..join.compared[side]].to_vec(),
             rest: join.with_only(|column| copied[column].is_none()),
             copied,
             max_rows: input.size.rows / workers as u64,
@@ -77,7 +77,7 @@ impl<'a> Passthrough<'a> {
                 let morsel = Morsel { chunk: Chunk { columns: Vec::new(), rows: matches.firsts.len() }, position: 0 };
                 execution.count_work(self.probe.side(), morsel.chunk.rows);
                 execution.context.advance(morsel.chunk.rows);
-                self.probe.probe(&execution, &morsel, matches, None, None)
+                self.probe.emit(&execution, &morsel, matches, None, None)
             })
         })?;
         execution.counters.copied_row_groups.fetch_add(1, Relaxed);
@@ -88,9 +88,9 @@ impl<'a> Passthrough<'a> {
     fn look_up(&self, execution: &Execution, group: &dyn RowGroup) -> Result<Option<Vec<Matches>>> {
         let pads = execution.join.how.keeps_unmatched(self.probe.side());
         let mut found = Vec::new();
-        let qualifies = group.read(&self.keys, &mut |morsel| {
-            let matches = self.probe.find(execution, &morsel.chunk)?;
-            let is_one_to_one = matches.counts.is_none() && (pads || matches.matched_rows() == matches.firsts.len());
+        let qualifies = group.read(&self.compared, &mut |morsel| {
+            let Some(matches) = self.probe.find_single(execution, &morsel.chunk)? else { return Ok(false) };
+            let is_one_to_one = pads || matches.matched_rows() == matches.firsts.len();
             found.push(matches);
             Ok(is_one_to_one)
         })?;

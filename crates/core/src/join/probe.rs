@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use arrow_array::{Array, cast::AsArray, types::Int32Type};
 
 use super::{
-    BuildSide, EmitUnmatched, Execution, JoinInput, Side, Visited, expand::Expansion, output::Pick,
+    BuildSide, EmitUnmatched, Execution, JoinInput, Side, Visited, expand::Expansion, output::Pick, pairing::Pairing,
     passthrough::Passthrough, runtime_filter::TableFilter,
 };
 use crate::{
@@ -80,7 +80,7 @@ impl HashProbe {
     }
 
     /// Returns the number of its rows.
-    fn probe_morsel(&self, execution: &Execution, mut morsel: Morsel, input: &JoinInput) -> Result<usize> {
+    pub fn probe_morsel(&self, execution: &Execution, mut morsel: Morsel, input: &JoinInput) -> Result<usize> {
         let findings = morsel.chunk.columns.split_off(input.source.columns.len());
         let matches = match TableFilter::matches_in(&findings) {
             Some(matches) => matches,
@@ -97,7 +97,7 @@ impl HashProbe {
         self.find(execution, keys)
     }
 
-    pub(super) fn find(&self, execution: &Execution, keys: &Chunk) -> Result<Matches> {
+    fn find(&self, execution: &Execution, keys: &Chunk) -> Result<Matches> {
         // A dictionary's values are looked up once each.
         if let [only] = &keys.columns[..]
             && let Some(coded) = only.as_dictionary_opt::<Int32Type>()
@@ -115,9 +115,44 @@ impl HashProbe {
         Ok(matches)
     }
 
-    /// Joins a morsel, or only its rows `chosen`, in which case no other may have matches.
+    /// Each row's only match, unless a row may have several. `chunk` has at least the columns that the join compares.
+    pub fn find_single(&self, execution: &Execution, chunk: &Chunk) -> Result<Option<Matches>> {
+        let matches = self.find(execution, &chunk.project(&execution.join.keys[self.side()]))?;
+        match Pairing::new(execution, &self.build, chunk, &matches)? {
+            Some(pairing) => pairing.single(),
+            None => Ok(matches.counts.is_none().then_some(matches)),
+        }
+    }
+
+    /// Joins a morsel, or only its rows `chosen`, in which case the table may have found the `keys` of no other.
     /// With `visited`, other tables will see these rows too, so their matches are only noted there.
     pub fn probe(
+        &self,
+        execution: &Execution,
+        morsel: &Morsel,
+        keys: &Matches,
+        chosen: Option<&[RowId]>,
+        visited: Option<&Visited>,
+    ) -> Result<()> {
+        let (side, chunk) = (self.side(), &morsel.chunk);
+        let Some(pairing) = Pairing::new(execution, &self.build, chunk, keys)? else {
+            return self.emit(execution, morsel, keys, chosen, visited);
+        };
+        if let Some(matches) = pairing.single()? {
+            return self.emit(execution, morsel, &matches, chosen, visited);
+        }
+        let rows = chosen.map_or_else(|| (0..chunk.rows as RowId).collect(), <[_]>::to_vec);
+        let pads = visited.is_none() && execution.join.how.keeps_unmatched(side);
+        let matched = pairing.emit_all(&rows, pads, self.visited.as_ref())?;
+        match (visited, matched.count_set_bits()) {
+            (Some(visited), _) => visited.add(chunk, morsel.position, &matched),
+            (None, matched) => execution.count_matches(side, matched as u64, (rows.len() - matched) as u64),
+        }
+        Ok(())
+    }
+
+    /// The same, once the `matches` are final.
+    pub(super) fn emit(
         &self,
         execution: &Execution,
         morsel: &Morsel,
@@ -129,7 +164,7 @@ impl HashProbe {
         let are_matched = || bits_where(&matches.firsts, |first| first != NO_ROW);
         self.visit(matches);
         if let Some(visited) = visited {
-            visited.add(morsel.position, &are_matched());
+            visited.add(chunk, morsel.position, &are_matched());
         }
         if !how.pairs_rows() {
             return if visited.is_some() {
@@ -211,7 +246,7 @@ impl HashProbe {
             let Some(shared) = shared else {
                 return EmitUnmatched { execution, side }.chunk(&chunks[index], None, &matched);
             };
-            shared.add(build.positions[index], &matched);
+            shared.add(&chunks[index], build.positions[index], &matched);
             Ok(())
         })
     }

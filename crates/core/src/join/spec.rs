@@ -1,7 +1,7 @@
 //! What to join: two sources, bound to their keys and to the columns of the result.
 
 use std::{
-    ops::{Index, IndexMut},
+    ops::{Index, IndexMut, Range},
     sync::{Arc, Mutex},
 };
 
@@ -17,7 +17,8 @@ use crate::{
         unordered,
     },
     keys::{Domain, Folding, KeyEncoder, merged_field},
-    source::{NumberedRows, Projected},
+    matcher::{Choice, Condition, ConditionSpec, Matcher, Order, OrderSpec},
+    source::{Added, Extended, Projected},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
@@ -124,6 +125,7 @@ pub struct OutputColumn {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct JoinSpec {
     pub how: How,
+    /// Without keys, all rows share one.
     pub left_on: Vec<usize>,
     pub right_on: Vec<usize>,
     /// The keys, by their place in `left_on`, whose values can be hot.
@@ -138,6 +140,12 @@ pub struct JoinSpec {
     #[serde(default)]
     #[ts(as = "Option<bool>", optional)]
     pub trim_keys: bool,
+    #[ts(optional)]
+    pub order: Option<OrderSpec>,
+    #[ts(optional)]
+    pub condition: Option<ConditionSpec>,
+    #[ts(optional)]
+    pub pick: Option<Choice>,
     pub output: Vec<OutputColumn>,
 }
 
@@ -149,6 +157,13 @@ pub struct Join {
     pub(crate) sources: [Projected; 2],
     pub(crate) keys: [Vec<usize>; 2],
     pub(crate) encoder: KeyEncoder,
+    pub(crate) matcher: Option<Matcher>,
+    /// How many of each side's first columns decide what matches.
+    pub(crate) compared: [usize; 2],
+    /// Whether the first of those is a constant that stands in for a key.
+    is_keyless: bool,
+    /// The column with each row's position in its source, once that is read.
+    positions: [Option<usize>; 2],
     pub(crate) folding: Folding,
     /// What the profile saw of each side's keys, for explaining unmatched rows later.
     pub(crate) sampled_keys: Arc<Mutex<Option<[Vec<Chunk>; 2]>>>,
@@ -161,14 +176,33 @@ impl Join {
     /// # Errors
     /// When two key columns cannot be compared, or `spec` names a column that does not exist.
     pub fn new(left: Arc<dyn Source>, right: Arc<dyn Source>, spec: &JoinSpec) -> Result<Self> {
-        let (schemas, on) = ([left.schema(), right.schema()], [&spec.left_on, &spec.right_on]);
-        check_numbers(spec, &schemas)?;
+        Self::with_condition([left, right], spec, None)
+    }
+
+    /// `condition` is that of `spec`, bound to the sources.
+    ///
+    /// # Errors
+    /// As [`Self::new`], and when the ordering columns cannot be compared.
+    pub fn with_condition(
+        mut sources: [Arc<dyn Source>; 2],
+        spec: &JoinSpec,
+        condition: Option<Arc<dyn Condition>>,
+    ) -> Result<Self> {
+        let (mut on, is_keyless) = ([spec.left_on.clone(), spec.right_on.clone()], spec.left_on.is_empty());
+        check_numbers(spec, &sources.each_ref().map(|source| source.schema()))?;
+        if is_keyless {
+            on = sources.each_ref().map(|source| vec![source.schema().fields().len()]);
+            sources = sources.map(|source| Arc::new(Extended(source, Added::Constant)) as _);
+        }
+        let schemas = sources.each_ref().map(|source| source.schema());
         let key_fields = |key: usize| Side::BOTH.map(|side| schemas[side].field(on[side][key]));
         let folding = Folding { case: spec.ignore_case, spaces: spec.trim_keys, ..Folding::default() };
-        let domains = (0..spec.left_on.len()).map(|key| domain_of(key_fields(key), folding)).collect::<Result<_>>()?;
+        let domains = (0..on[0].len()).map(|key| domain_of(key_fields(key), folding)).collect::<Result<_>>()?;
 
-        let mut sources = [left, right].map(|source| Projected { source, columns: Vec::new() });
+        let mut sources = sources.map(|source| Projected { source, columns: Vec::new() });
         let keys = Side::BOTH.map(|side| on[side].iter().map(|&column| sources[side].include(column)).collect());
+        let matcher = Matcher::new(spec, condition, &mut sources)?;
+        let compared = sources.each_ref().map(|source| source.columns.len());
         let padded = |side: Side, column: usize| {
             let field = schemas[side].field(column);
             let is_padded = spec.how.keeps_unmatched(side.other());
@@ -205,9 +239,13 @@ impl Join {
             sources,
             keys,
             encoder: KeyEncoder::new(domains, spec.nulls_equal),
+            matcher,
+            compared,
+            is_keyless,
+            positions: [None; 2],
             folding,
             sampled_keys: Arc::default(),
-            skew_on: spec.skew_on.clone(),
+            skew_on: if is_keyless { vec![0] } else { spec.skew_on.clone() },
             origins,
             schema: Arc::new(Schema::new(with_distinct_ids(fields))),
         })
@@ -217,7 +255,7 @@ impl Join {
         self.schema.clone()
     }
 
-    /// What the result cannot keep of its columns.
+    /// What the result cannot keep of its columns, and the intervals that were seen to be flawed.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let fields = Side::BOTH
             .into_iter()
@@ -229,6 +267,7 @@ impl Join {
         let ordered = fields.filter(|field| fields_within(field).into_iter().any(loses_order));
         ordered
             .map(|field| format!("Column \"{}\" keeps its values, but not the order of its categories.", field.name()))
+            .chain(self.order().into_iter().flat_map(|order| order.warnings(&self.sources)))
             .collect()
     }
 
@@ -244,14 +283,73 @@ impl Join {
     pub(crate) fn with_positions(&self) -> Self {
         let (mut join, mut fields) = (self.clone(), self.schema.fields().to_vec());
         for side in Side::BOTH.into_iter().filter(|&side| side == Side::Left || self.how.pairs_rows()) {
-            let source = &mut join.sources[side];
-            let added = source.source.schema().fields().len();
-            source.source = Arc::new(NumberedRows(source.source.clone()));
-            let column = source.include(added);
+            let column = join.read_positions(side);
             join.origins.push([Origin::Left { column }, Origin::Right { column }][side]);
             fields.push(Arc::new(Field::new(["\0left", "\0right"][side], DataType::UInt64, true)));
         }
         Self { schema: Arc::new(Schema::new(fields)), ..join }
+    }
+
+    fn read_positions(&mut self, side: Side) -> usize {
+        let source = &mut self.sources[side];
+        *self.positions[side].get_or_insert_with(|| {
+            let added = source.source.schema().fields().len();
+            source.source = Arc::new(Extended(source.source.clone(), Added::Position));
+            source.include(added)
+        })
+    }
+
+    /// Has the right rows carry their positions through a shuffle, if the matcher will need them: to break ties, or
+    /// to know the copies of one row in several slices.
+    pub(crate) fn number_right_rows(&mut self) {
+        if self.matcher.as_ref().is_some_and(Matcher::breaks_ties) || self.copies_kept_rows() {
+            let position = Some(self.read_positions(Side::Right));
+            self.matcher.iter_mut().for_each(|matcher| matcher.position = position);
+        }
+    }
+
+    /// Whether slices would copy right rows that come out even without a match.
+    pub(crate) fn copies_kept_rows(&self) -> bool {
+        self.order().is_some() && self.how.keeps_unmatched(Side::Right)
+    }
+
+    /// Whether all the left rows of a key are decided by the same one of its right rows.
+    pub(crate) fn needs_one_right_row(&self) -> bool {
+        self.matcher.as_ref().map_or(!self.how.pairs_rows(), Matcher::only_chooses)
+    }
+
+    pub(crate) fn order(&self) -> Option<&Order> {
+        self.matcher.as_ref()?.order.as_ref()
+    }
+
+    /// What an index adds to each row of a table.
+    pub(crate) fn index_bytes_per_row(&self) -> usize {
+        self.matcher.as_ref().map_or(0, Matcher::bytes_per_row)
+    }
+
+    /// The keys and the ordering columns, which are the first that a side reads.
+    pub(crate) fn located_by(&self, side: Side) -> Vec<usize> {
+        let ordering = self.order().into_iter().flat_map(|order| &order.columns[side]);
+        (0..=self.keys[side].iter().chain(ordering).copied().fold(0, usize::max)).collect()
+    }
+
+    /// The columns by which a message tells of a row.
+    pub(crate) fn shown_columns(&self, side: Side) -> Range<usize> {
+        usize::from(self.is_keyless)..self.compared[side]
+    }
+
+    /// An inner join without a choice, which outputs each side's shown columns and then both positions.
+    pub(crate) fn every_pair(&self) -> Self {
+        let columns =
+            Side::BOTH.into_iter().flat_map(|side| self.shown_columns(side).map(move |column| (side, column)));
+        let (origins, fields): (_, Vec<_>) = columns
+            .map(|(side, column)| {
+                ([Origin::Left { column }, Origin::Right { column }][side], self.sources[side].field(column))
+            })
+            .unzip();
+        let matcher = self.matcher.clone().map(|matcher| Matcher { choice: Choice::All, ..matcher });
+        Self { how: How::Inner, matcher, origins, schema: Arc::new(Schema::new(fields)), ..self.clone() }
+            .with_positions()
     }
 
     /// An encoder of the same keys that overlooks other differences in text.
@@ -304,7 +402,11 @@ fn check_numbers(spec: &JoinSpec, schemas: &[SchemaRef; 2]) -> Result<()> {
             .iter()
             .zip(&spec.right_on)
             .all(|(&left, &right)| exists(Side::Left, left) && exists(Side::Right, right))
-        && !spec.skew_on.is_empty()
+        && spec.skew_on.is_empty() == (keys == 0)
+        && spec.order.iter().all(|order| {
+            Side::BOTH.into_iter().all(|side| order.columns()[side].iter().all(|&column| exists(side, column)))
+        })
+        && spec.condition.iter().flat_map(|condition| &condition.columns).all(|own| exists(own.side, own.column))
         && spec.skew_on.iter().all(|&key| key < keys)
         && spec.output.iter().all(|column| match column.origin {
             Origin::Left { column } => exists(Side::Left, column),

@@ -45,7 +45,7 @@ impl EmitUnmatched<'_> {
     /// Takes a whole input, by its visited bits; without any, nothing in it matched.
     pub fn input(&self, input: &JoinInput, workers: usize) -> Result<()> {
         let (Self { execution, side }, visited) = (*self, input.visited.as_deref());
-        let matched = visited.map_or(0, Visited::count);
+        let matched = visited.filter(|visited| visited.numbered_by.is_none()).map_or(0, Visited::count);
         let emitted = if execution.join.how == How::Semi { matched } else { input.size.rows - matched };
         if emitted == 0 || !execution.emits_alone(side) || execution.sink.is_none() {
             execution.count_matches(side, matched, input.size.rows - matched);
@@ -57,8 +57,8 @@ impl EmitUnmatched<'_> {
             || (),
             |(), morsel| {
                 let rows = morsel.chunk.rows;
-                let matched =
-                    visited.map_or_else(|| BooleanBuffer::new_unset(rows), |bits| bits.slice(morsel.position, rows));
+                let matched = visited
+                    .map_or_else(|| BooleanBuffer::new_unset(rows), |bits| bits.settle(&morsel.chunk, morsel.position));
                 self.chunk(&morsel.chunk, None, &matched)
             },
         )?;

@@ -1,12 +1,15 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use arrow_array::{cast::AsArray, types::UInt64Type};
 use arrow_buffer::{BooleanBuffer, Buffer};
 
-use crate::{Context, runtime::Reservation};
+use crate::{Context, columns::Chunk, runtime::Reservation};
 
 /// One bit a row, set once the row has found a match. Workers share it.
 pub(crate) struct Visited {
     words: Vec<AtomicU64>,
+    /// The column that numbers the rows, if not their place in one input. Copies of a row then share its bit.
+    pub numbered_by: Option<usize>,
     _memory: Reservation,
 }
 
@@ -14,7 +17,15 @@ impl Visited {
     pub fn new(context: &Context, rows: u64) -> Self {
         let (words, memory) = (rows.div_ceil(64) as usize, context.budget.reservation());
         memory.grow(words * size_of::<u64>());
-        Self { words: (0..words).map(|_| AtomicU64::new(0)).collect(), _memory: memory }
+        Self { words: (0..words).map(|_| AtomicU64::new(0)).collect(), numbered_by: None, _memory: memory }
+    }
+
+    pub fn numbered_by(self, column: usize) -> Self {
+        Self { numbered_by: Some(column), ..self }
+    }
+
+    fn numbers<'a>(&self, chunk: &'a Chunk) -> Option<&'a [u64]> {
+        self.numbered_by.map(|column| &chunk.columns[column].as_primitive::<UInt64Type>().values()[..])
     }
 
     #[inline]
@@ -56,9 +67,18 @@ impl Visited {
         BooleanBuffer::new(Buffer::from_vec(words), (start % 64) as usize, rows)
     }
 
-    /// Sets the rows from `start` whose bit is set.
-    pub fn add(&self, start: u64, bits: &BooleanBuffer) {
-        self.set_all(bits.set_indices().map(|row| start + row as u64));
+    /// Sets the rows of a chunk, which lies at `start`, whose bit is set.
+    pub fn add(&self, chunk: &Chunk, start: u64, bits: &BooleanBuffer) {
+        let numbers = self.numbers(chunk);
+        self.set_all(bits.set_indices().map(|row| numbers.map_or(start + row as u64, |numbers| numbers[row])));
+    }
+
+    /// The final bits of a chunk that lies at `start`. Only the first copy of a row to be asked for can be unset.
+    pub fn settle(&self, chunk: &Chunk, start: u64) -> BooleanBuffer {
+        match self.numbers(chunk) {
+            Some(numbers) => numbers.iter().map(|&number| !self.set(number)).collect(),
+            None => self.slice(start, chunk.rows),
+        }
     }
 
     pub fn count(&self) -> u64 {

@@ -40,7 +40,7 @@ pub enum Domain {
     Struct(Vec<(Option<String>, Domain)>),
 }
 
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Integer { bytes: usize, signed: bool },
     Decimal { precision: u8, scale: i8 },
     Float,
@@ -102,6 +102,14 @@ impl Kind {
             Self::Integer { signed, .. } => Some((if signed { 19 } else { 20 }, 0)),
             Self::Decimal { precision, scale } => Some((i32::from(precision) - i32::from(scale), scale)),
             _ => None,
+        }
+    }
+
+    pub fn nanos_per_tick(&self) -> Option<i64> {
+        if let Self::Instant(nanos) | Self::TimeOfDay(nanos) | Self::Duration(nanos) = *self {
+            Some(nanos)
+        } else {
+            None
         }
     }
 

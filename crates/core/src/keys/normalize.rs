@@ -229,7 +229,7 @@ fn fixed(width: usize, values: impl Iterator<Item = u128>) -> Values {
     }
 }
 
-fn stored<T: ArrowNativeType>(array: &dyn Array) -> ScalarBuffer<T> {
+pub(crate) fn stored<T: ArrowNativeType>(array: &dyn Array) -> ScalarBuffer<T> {
     let data = array.to_data();
     ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
 }
@@ -267,12 +267,12 @@ fn integers(array: &dyn Array, width: usize, factor: i64) -> Values {
     }
 }
 
-fn doubles(array: &dyn Array) -> Result<ScalarBuffer<f64>> {
+pub(crate) fn doubles(array: &dyn Array) -> Result<ScalarBuffer<f64>> {
     Ok(checked_cast(array, &DataType::Float64)?.as_primitive::<Float64Type>().values().clone())
 }
 
 /// The unscaled digits and the scale of an integer or decimal column.
-fn decimal_digits(array: &dyn Array) -> Result<(Vec<i256>, i8)> {
+pub(crate) fn decimal_digits(array: &dyn Array) -> Result<(Vec<i256>, i8)> {
     fn widen<T: ArrowNativeType + Into<i128>>(array: &dyn Array) -> Vec<i256> {
         stored::<T>(array).iter().map(|&value| i256::from_i128(value.into())).collect()
     }

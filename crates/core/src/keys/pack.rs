@@ -2,7 +2,7 @@ use arrow_array::{Array, ArrayRef};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 
 use super::{
-    Domain, Pair, Text, hash_all,
+    Domain, Pair, Text, Word, hash_all,
     normalize::{ByteValues, Normal, Values},
     word::load_short,
 };
@@ -43,6 +43,21 @@ impl Keys {
         match &self.nulls {
             Some(nulls) => nulls.valid_indices().for_each(visit),
             None => (0..self.rows).for_each(visit),
+        }
+    }
+
+    /// Whether two keys from one encoder, neither of them null, are equal.
+    #[inline]
+    pub fn is_same(&self, row: usize, other: &Self, other_row: usize) -> bool {
+        match (&self.words, &other.words) {
+            (Words::Single(own), Words::Single(others)) => own[row] == others[other_row],
+            (Words::Pair(own), Words::Pair(others)) => own[row] == others[other_row],
+            (Words::Text(own), Words::Text(others)) => own[row].equals(
+                std::slice::from_ref(&self.arena),
+                others[other_row],
+                std::slice::from_ref(&other.arena),
+            ),
+            _ => false,
         }
     }
 

@@ -27,7 +27,8 @@ pub fn audit(context: &Context, join: &Join) -> Result<Audit> {
         &sources,
         || (0.0, [LARGEST_KEYS, 1, 1].map(TopKeys::new)),
         |(total, tops), key| {
-            let output = join.how.output_rows(key.rows.map(|rows| rows as f64));
+            let partners = if join.needs_one_right_row() { key.rows[1].min(1) } else { key.rows[1] };
+            let output = join.how.output_rows([key.rows[0] as f64, partners as f64]);
             *total += output;
             let scores = [output as u128, key.rows[0].saturating_sub(1).into(), key.rows[1].saturating_sub(1).into()];
             tops.iter_mut().zip(scores).try_for_each(|(top, score)| top.offer(score, key.hash, || key.found()))

@@ -7,16 +7,17 @@ use serde::Serialize;
 use ts_rs::TS;
 
 use super::{
-    KeyCounts,
+    KeyCounts, KeyTimeline, OrderedSamples,
     census::Census,
-    estimate::output_rows,
+    estimate::{matched_rows, output_rows},
     key_counts::{FoundKey, TopKeys},
 };
 use crate::{
     Code, Context, Error, Join, Result,
     columns::Chunk,
-    join::Side,
+    join::{How, Side},
     keys::{HashIndex, KeyEncoder, SampledKeys, mix, parse_as},
+    matcher::Matcher,
     runtime::{Phase, lock},
     source::{Projected, Sample, Size},
     table::table_bytes_per_row,
@@ -64,6 +65,8 @@ pub struct Profile {
     pub table_bytes_per_row: usize,
     /// Values of the `skew_on` columns. Unless they were given, each side that has a key has one here.
     pub frequent: KeyCounts,
+    /// Where the most frequent of those can be cut by time.
+    pub timelines: Vec<KeyTimeline>,
     pub output_rows: f64,
     pub is_output_exact: bool,
 }
@@ -73,13 +76,20 @@ pub fn profile(context: &Context, join: &Join, detection: &Detection, seed: u64)
     context.start_phase(Phase::Profile, None);
     let sizes = [join.sources[0].size(context)?, join.sources[1].size(context)?];
     let workers = if sizes.iter().all(|size| size.rows > *SAMPLED_ROWS.start()) { context.threads } else { 1 };
-    let samples = both(context.map(workers, Side::BOTH, |side| {
+    let sampled = both(context.map(workers, Side::BOTH, |side| {
         let rows = (sizes[side].rows / ROWS_PER_SAMPLED_ROW).clamp(*SAMPLED_ROWS.start(), *SAMPLED_ROWS.end());
         // With one seed, the two sides of a self-join would give the same rows.
-        let sample =
-            join.sources[side].project(&join.keys[side]).sample(context, rows as usize, mix(seed, side as u64))?;
-        SampledKeys::new(&join.encoder, sample, sizes[side].rows)
+        let Sample { chunks, is_clustered } = join.sources[side].project(&join.located_by(side)).sample(
+            context,
+            rows as usize,
+            mix(seed, side as u64),
+        )?;
+        let keys =
+            Sample { chunks: chunks.iter().map(|chunk| chunk.project(&join.keys[side])).collect(), is_clustered };
+        Ok((SampledKeys::new(&join.encoder, keys, sizes[side].rows)?, chunks))
     })?)?;
+    let [(left_keys, left_chunks), (right_keys, right_chunks)] = sampled;
+    let samples = [left_keys, right_keys];
     *lock(&join.sampled_keys) = Some(samples.each_ref().map(|keys| keys.sample.chunks.clone()));
     let null_keys = samples.each_ref().map(SampledKeys::null_keys);
 
@@ -99,10 +109,25 @@ pub fn profile(context: &Context, join: &Join, detection: &Detection, seed: u64)
     };
     let mut frequent = detector.detect(detection, seed)?;
 
-    let output_rows = match (&subsets, detection) {
-        (None, Detection::Sample | Detection::Count) => output_rows(join.how, &samples, null_keys, &frequent),
-        _ => output_rows(join.how, &samples, null_keys, &Detector { samples: &samples, ..detector.clone() }.sampled()),
+    let whole_keys = match (&subsets, detection) {
+        (None, Detection::Sample | Detection::Count) => None,
+        _ => Some(Detector { samples: &samples, ..detector.clone() }.sampled()),
     };
+    let by_key = |how| output_rows(how, &samples, null_keys, whole_keys.as_ref().unwrap_or(&frequent));
+    let order = join.matcher.as_ref().and_then(Matcher::sliceable_order);
+    let ordered = order.map(|order| OrderedSamples::new(join, order, [&left_chunks, &right_chunks])).transpose()?;
+    let totals = sizes.map(|size| size.rows);
+    let output_rows = join.matcher.as_ref().map_or_else(
+        || by_key(join.how),
+        |matcher| {
+            let in_range = ordered.as_ref().filter(|_| !matcher.is_as_of()).and_then(|samples| samples.pairs(totals));
+            matched_rows(join.how, matcher, totals.map(|rows| rows as f64), by_key, in_range)
+        },
+    );
+    let hashes: Vec<_> = frequent.iter().map(|key| key.hash).collect();
+    let timelines = ordered.filter(|_| subsets.is_none()).map(|samples| samples.timelines(&hashes)).unwrap_or_default();
+    let is_counted = samples.iter().all(SampledKeys::is_whole) && join.matcher.iter().all(Matcher::only_chooses);
+    let keeps_each_once = join.how == How::Left && join.matcher.iter().any(Matcher::takes_one);
     if !matches!(detection, Detection::Known(_)) {
         detector.add_examples(&mut frequent);
     }
@@ -111,10 +136,11 @@ pub fn profile(context: &Context, join: &Join, detection: &Detection, seed: u64)
         SideProfile { rows, bytes, null_keys: null_keys[side], is_complete, are_bytes_exact }
     });
     Ok(Profile {
-        is_output_exact: left.is_complete && right.is_complete && samples.iter().all(SampledKeys::is_whole),
+        is_output_exact: left.is_complete && (keeps_each_once || right.is_complete && is_counted),
         left,
         right,
-        table_bytes_per_row: table_bytes_per_row(&join.encoder),
+        table_bytes_per_row: table_bytes_per_row(&join.encoder) + join.index_bytes_per_row(),
+        timelines,
         frequent: KeyCounts::new(&frequent, &detector.sources.each_ref().map(Projected::schema))?,
         output_rows,
     })

@@ -4,10 +4,33 @@ use super::key_counts::FoundKey;
 use crate::{
     join::{How, Side},
     keys::SampledKeys,
+    matcher::Matcher,
 };
 
 /// With fewer matches between the samples than this, their number is mostly noise.
 const MIN_MATCHES: f64 = 8.0;
+
+/// The same under a matcher. `by_key` gives the rows of another type of join on the keys alone, and `in_range` is the
+/// number of pairs that an order lets through. A condition is taken to let all through.
+pub(super) fn matched_rows(
+    how: How,
+    matcher: &Matcher,
+    rows: [f64; 2],
+    by_key: impl Fn(How) -> f64,
+    in_range: Option<f64>,
+) -> f64 {
+    let with_key = by_key(How::Semi);
+    let pairs = if matcher.order.is_some() { in_range.unwrap_or(with_key) } else { by_key(How::Inner) };
+    let matched = pairs.min(with_key);
+    match how {
+        How::Semi => matched,
+        How::Anti => rows[0] - matched,
+        _ => {
+            let alone = how.output_rows([rows[0] - matched, 0.0]) + how.output_rows([0.0, (rows[1] - pairs).max(0.0)]);
+            alone + if matcher.takes_one() { matched } else { pairs }
+        }
+    }
+}
 
 /// `frequent` are the keys whose rows are known better than the samples alone can tell.
 pub(super) fn output_rows(how: How, samples: &[SampledKeys; 2], null_keys: [u64; 2], frequent: &[FoundKey]) -> f64 {

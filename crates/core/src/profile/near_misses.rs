@@ -60,7 +60,7 @@ pub(crate) fn near_misses(context: &Context, join: &Join, unmatched: u64, rows: 
     let size = source.project(&[]).size(context)?;
     if !size.is_complete {
         // The rest of a stream is gone, and only this shows that it lacked the keys too.
-        if unmatched < rows {
+        if unmatched < rows || join.matcher.is_some() {
             return Ok(Vec::new());
         }
     } else if size.rows > right.iter().map(|chunk| chunk.rows as u64).sum() {

@@ -1,13 +1,17 @@
 //! Joins two inputs of any size: in one table if a side fits, and otherwise by splitting both by
-//! key, or by cutting the build side into blocks when it is all one key.
+//! key or by time, or by cutting the build side into blocks when neither helps.
 
-use std::sync::Arc;
-
-use super::partition::{Partitioner, Router};
+use super::{
+    blocks::join_in_blocks,
+    partition::{Partitioner, Router},
+};
 use crate::{
     HotKey, Result,
-    join::{EmitUnmatched, Execution, HashBuild, HashProbe, JoinInput, Load, Side, Visited, Weighed},
-    keys::{KeyId, SampledKeys, mix},
+    join::{EmitUnmatched, Execution, HashBuild, HashProbe, JoinInput, Load, Side},
+    keys::{SampledKeys, mix},
+    matcher::{Matcher, Slices},
+    profile::OrderedSamples,
+    source::Sample,
 };
 
 pub(super) type InputPair = [JoinInput; 2];
@@ -17,6 +21,9 @@ const MAX_DEPTH: u64 = 8;
 const SAMPLED_ROWS: usize = 1024;
 /// A key with this share of a side gets a partition to itself.
 const ISOLATED_SHARE: f64 = 0.05;
+const MAX_CUTS: usize = SAMPLED_ROWS / 8;
+/// A slice that still has this share of the right rows would gain nothing from being cut again.
+const STUCK_SHARE: f64 = 0.75;
 /// Fewer rows than this are not worth sharing between workers.
 const MIN_SHARED_ROWS: u64 = 1 << 17;
 
@@ -30,7 +37,7 @@ pub(super) struct PairJoin<'a> {
 impl<'a> PairJoin<'a> {
     fn build_side(&self, pair: &InputPair) -> Side {
         let [left, right] = pair.each_ref().map(|input| HashBuild::cost(&self.execution, input));
-        if left < right { Side::Left } else { Side::Right }
+        if left < right && self.execution.join.matcher.is_none() { Side::Left } else { Side::Right }
     }
 
     fn table_cost(&self, pair: &InputPair) -> usize {
@@ -75,75 +82,80 @@ impl<'a> PairJoin<'a> {
             probe.drain(execution, input, workers)?;
             return probe.finish(execution, build.visited.as_deref(), workers);
         }
-        // Visited bits go by position, which a split would lose.
-        if self.depth == MAX_DEPTH || build.visited.is_some() || input.visited.is_some() {
-            return self.join_in_blocks(side, &pair, workers);
+        // A split would lose the places that visited bits go by.
+        if self.depth == MAX_DEPTH
+            || pair.iter().flat_map(|input| &input.visited).any(|bits| bits.numbered_by.is_none())
+        {
+            return join_in_blocks(execution, side, &pair, workers);
         }
         let [left, right] = Side::BOTH.map(|side| self.keys_to_isolate(side, &pair[side]));
         let large = [left?, right?];
-        let fills_both = |&(key, share): &(KeyId, f64)| {
-            share > 0.9 && large[side.other()].iter().any(|&(other, share)| other == key && share > 0.5)
+        let fills_both = |(key, share): &(HotKey, f64)| {
+            let fills_other = large[side.other()].iter().any(|(other, share)| other.id == key.id && *share > 0.5);
+            *share > 0.9 && fills_other && key.cuts.is_empty()
         };
-        // For a semi or anti join, a split also reduces the key's right rows to a few.
-        if large[side].iter().any(fills_both) && (execution.join.how.pairs_rows() || self.depth > 0) {
-            return self.join_in_blocks(side, &pair, workers);
+        // Where one right row of a key is enough, a split also reduces them to a few.
+        if large[side].iter().any(fills_both) && (!execution.join.needs_one_right_row() || self.depth > 0) {
+            return join_in_blocks(execution, side, &pair, workers);
         }
-        self.split(pair, large.into_iter().flatten().map(|(key, _)| key), workers)
+        // The first entry of a key counts, and only the right side's has cuts.
+        let isolated: Vec<_> = large.into_iter().rev().flatten().map(|(key, _)| key).collect();
+        self.split(pair, &isolated, workers)
     }
 
-    fn keys_to_isolate(&self, side: Side, input: &JoinInput) -> Result<Vec<(KeyId, f64)>> {
+    /// The keys with a large share of a side, and their shares. Those of the right side are cut by time, if they can be.
+    fn keys_to_isolate(&self, side: Side, input: &JoinInput) -> Result<Vec<(HotKey, f64)>> {
         let Execution { context, join, seed, .. } = self.execution;
-        let sample = input.source.project(&join.keys[side]).sample(context, SAMPLED_ROWS, seed)?;
-        Ok(SampledKeys::new(&join.encoder, sample, input.size.rows)?.with_share(ISOLATED_SHARE))
+        let Sample { chunks, is_clustered } =
+            input.source.project(&join.located_by(side)).sample(context, SAMPLED_ROWS, seed)?;
+        let keys =
+            Sample { chunks: chunks.iter().map(|chunk| chunk.project(&join.keys[side])).collect(), is_clustered };
+        let large = SampledKeys::new(&join.encoder, keys, input.size.rows)?.with_share(ISOLATED_SHARE);
+        let mut large: Vec<_> = large.into_iter().map(|(id, share)| (HotKey::new(id, 1, 1), share)).collect();
+        if let Some(order) = join.matcher.as_ref().and_then(Matcher::sliceable_order).filter(|_| side == Side::Right) {
+            let samples = OrderedSamples::new(join, order, [&[], &chunks])?;
+            let pieces = self.pieces(HashBuild::cost(&self.execution, input)).min(context.memory.max_partitions());
+            for (key, share) in &mut large {
+                // It takes two cuts to part one instant from the rest.
+                key.cuts = samples.cuts_of(key.id, ((pieces as f64 * *share) as usize).clamp(2, MAX_CUTS));
+                key.left_stripes = if key.cuts.is_empty() { 1 } else { Slices::new(order, &key.cuts).count() };
+            }
+        }
+        Ok(large)
     }
 
-    fn split(&self, pair: InputPair, large: impl Iterator<Item = KeyId>, workers: usize) -> Result<()> {
+    fn pieces(&self, table_cost: usize) -> usize {
+        table_cost.div_ceil(self.execution.context.memory.min_table().max(1)).max(2)
+    }
+
+    fn split(&self, pair: InputPair, isolated: &[HotKey], workers: usize) -> Result<()> {
         let (execution, deeper) = (&self.execution, Self { depth: self.depth + 1, ..*self });
-        let partitions = self.table_cost(&pair).div_ceil(execution.context.memory.min_table().max(1)).max(2);
-        let isolated: Vec<_> = large.map(|id| HotKey::new(id, 1, 1)).collect();
-        let router = Router::salting(execution.context, partitions, mix(execution.seed, deeper.depth), &isolated, None);
+        let router = Router::salting(
+            execution,
+            self.pieces(self.table_cost(&pair)),
+            mix(execution.seed, deeper.depth),
+            isolated,
+            None,
+        );
         let [left, right] = pair;
+        let (is_sliced, right_rows) = (router.slices.iter().any(Option::is_some), right.size.rows);
+        let inherited = right.visited.clone();
+        let own_visited = if is_sliced && inherited.is_none() { execution.visited_of_slices()? } else { None };
         // Each input is dropped once it is read, which frees its memory.
         let left = Partitioner::new(execution, Side::Left, &router).run(&{ left }, workers)?.partitions;
-        let right = Partitioner::new(execution, Side::Right, &router).run(&{ right }, workers)?.partitions;
-        let mut pairs = left.into_iter().zip(right).map(InputPair::from);
-        if workers == 1 {
-            return pairs.try_for_each(|pair| deeper.join(pair, 1));
-        }
-        deeper.join_partitions(pairs.map(|pair| vec![pair]).collect(), &[])
-    }
+        let mut right = Partitioner::new(execution, Side::Right, &router).run(&{ right }, workers)?.partitions;
+        right.iter_mut().for_each(|input| input.visited = inherited.clone().or(own_visited.clone()));
+        let unsettled = if own_visited.is_some() { right.clone() } else { Vec::new() };
 
-    /// Builds as much of `side` as fits at a time, and streams the whole other side through each block.
-    fn join_in_blocks(&self, side: Side, pair: &InputPair, workers: usize) -> Result<()> {
-        let (execution, context) = (&self.execution, self.execution.context);
-        let (build, mut input) = (&pair[side], pair[side.other()].clone());
-        // The bits also keep a runtime filter from dropping a row for lacking a match in one block.
-        let owns_visited = input.visited.is_none();
-        let visited = input.visited.get_or_insert_with(|| Arc::new(Visited::new(context, input.size.rows))).clone();
-        let _reader = build.source.readers(context, 1);
-        let scan = build.source.scan(context)?;
-        let parts = std::iter::from_fn(|| scan.next_part().transpose());
-        let morsels = parts.flat_map(|part| part.unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
-        let mut morsels = morsels.map(|morsel| morsel.map(|morsel| Weighed::new(execution, side, morsel)));
-        let mut next = morsels.next().transpose()?;
-        while next.is_some() {
-            let mut block = HashBuild::new(execution, side);
-            while let Some(morsel) = next {
-                context.check()?;
-                next = block.try_add(morsel);
-                if next.is_some() {
-                    break;
-                }
-                next = morsels.next().transpose()?;
-            }
-            let probe = HashProbe::new(execution, block.finish(workers)?);
-            probe.drain(execution, &input, workers)?;
-            probe.finish(execution, build.visited.as_deref(), workers)?;
-            // A semi or anti join needs only one match for each left row.
-            if !execution.join.how.pairs_rows() && side == Side::Right && visited.count() == input.size.rows {
-                break;
-            }
+        let pairs = left.into_iter().zip(right).map(InputPair::from);
+        let (stuck, pairs): (Vec<_>, Vec<_>) =
+            pairs.partition(|[_, right]| is_sliced && right.size.rows as f64 > STUCK_SHARE * right_rows as f64);
+        if workers == 1 {
+            pairs.into_iter().try_for_each(|pair| deeper.join(pair, 1))?;
+        } else {
+            deeper.join_partitions(pairs.into_iter().map(|pair| vec![pair]).collect(), &[])?;
         }
-        if owns_visited { EmitUnmatched { execution, side: side.other() }.input(&input, workers) } else { Ok(()) }
+        stuck.into_iter().try_for_each(|pair| Self { depth: MAX_DEPTH, ..*self }.join(pair, workers))?;
+        unsettled.iter().try_for_each(|input| EmitUnmatched { execution, side: Side::Right }.input(input, workers))
     }
 }

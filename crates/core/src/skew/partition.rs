@@ -1,15 +1,20 @@
 //! Partitions one side: normal rows by their key's hash, and hot rows by their salt.
 
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering::Relaxed},
+};
 
 use arrow_buffer::{BooleanBuffer, NullBuffer};
 
+use super::slicing::{SlicedRow, Slicing};
 use crate::{
-    Context, HotKey, Result,
-    columns::{Chunk, bits_where, rows_where},
+    HotKey, Result,
+    columns::{Chunk, RowId, bits_where, rows_where},
     join::{BloomFilter, EmitUnmatched, Execution, HashProbe, JoinInput, Side},
     keys::{HashIndex, KeyEncoder, Keys, mix, partition_of},
-    shuffle::{NO_PARTITION, Shuffle},
+    matcher::{Choice, Matcher, Slices},
+    shuffle::{NO_PARTITION, PartitionWriter, Shuffle},
     source::{Morsel, Projected, RuntimeFilter, ScanRequest, drain},
     table::Table,
 };
@@ -30,7 +35,7 @@ impl Stripes {
     /// Each run of `count` positions covers every stripe once, from a start that differs between
     /// runs. So rows that sit together spread exactly, and periodic ones at random.
     #[inline]
-    fn partition(self, seed: u64, position: u64) -> usize {
+    pub fn partition(self, seed: u64, position: u64) -> usize {
         if self.count == 1 {
             return self.first;
         }
@@ -43,9 +48,11 @@ impl Stripes {
 pub(super) struct Router {
     /// Normal rows fill this many partitions, and the stripes follow.
     pub normal: usize,
-    seed: u64,
+    pub seed: u64,
     hot: HashIndex,
     pub stripes: Vec<[Stripes; 2]>,
+    /// For each hot key whose stripes are slices of time.
+    pub slices: Vec<Option<Slices>>,
     /// Set when hot keys are values of only some key columns.
     skew_encoder: Option<KeyEncoder>,
 }
@@ -53,7 +60,7 @@ pub(super) struct Router {
 impl Router {
     /// Gives each stripe of each hot key a partition. When memory is short, normal rows get fewer than `partitions`.
     pub fn salting(
-        context: &Context,
+        Execution { context, join, .. }: &Execution,
         partitions: usize,
         seed: u64,
         hot_keys: &[HotKey],
@@ -68,13 +75,18 @@ impl Router {
             })
         });
         let hot = HashIndex::new(hot_keys.iter().map(|key| key.id.0));
-        Self { normal, seed, stripes: stripes.collect(), hot, skew_encoder }
+        let order = join.matcher.as_ref().and_then(Matcher::sliceable_order);
+        let slices = hot_keys
+            .iter()
+            .map(|key| order.filter(|_| !key.cuts.is_empty()).map(|order| Slices::new(order, &key.cuts)));
+        Self { normal, seed, stripes: stripes.collect(), slices: slices.collect(), hot, skew_encoder }
     }
 
     /// Puts all hot keys in two partitions instead, by the side on which they have more stripes.
     pub fn without_salts(mut self, hot_keys: &[HotKey]) -> Self {
         let stripes = |key: &HotKey| [Stripes { first: self.spread_on(key.spread_side()), count: 1 }; 2];
         self.stripes = hot_keys.iter().map(stripes).collect();
+        self.slices.fill_with(|| None);
         self
     }
 
@@ -93,6 +105,8 @@ pub(super) struct Partitioned {
     pub hashed_rows: Vec<u64>,
     /// With those that a filter dropped.
     pub rows: u64,
+    /// Rows that slices got beyond their own.
+    pub copies: u64,
 }
 
 /// Which partitions' rows a pass takes.
@@ -135,18 +149,21 @@ impl<'a> Partitioner<'a> {
             },
         };
         let (workers, readers) = source.readers(context, workers);
+        let (slicing, copies) = (Slicing::new(execution, router, side), AtomicU64::new(0));
         let states = drain(
             context,
             workers,
             &*source.source.scan(context, request)?,
             || (shuffle.writer(), vec![0; router.normal]),
             |(writer, hashed_rows), morsel| {
-                let partitions = self.take(&morsel, hashed_rows)?;
-                writer.push(morsel.chunk, partitions)
+                let copied = self.take(morsel, hashed_rows, slicing.as_ref(), writer)?;
+                copies.fetch_add(copied, Relaxed);
+                Ok(())
             },
         )?;
         drop(readers);
-        let (writers, each): (Vec<_>, Vec<_>) = states.into_iter().unzip();
+        let (mut writers, each): (Vec<_>, Vec<_>) = states.into_iter().unzip();
+        let copies = copies.into_inner() + slicing.map_or(Ok(0), |slicing| slicing.finish(&mut writers[0]))?;
         let hashed_rows: Vec<u64> =
             (0..router.normal).map(|partition| each.iter().map(|own| own[partition]).sum()).collect();
         let seen = hashed_rows.iter().sum::<u64>();
@@ -154,21 +171,29 @@ impl<'a> Partitioner<'a> {
         execution.count_dropped(side, dropped);
         let partitions = shuffle.finish(writers)?.into_iter();
         let partitions = partitions.map(|partition| JoinInput::new(context, Projected::whole(Arc::new(partition))));
-        Ok(Partitioned { partitions: partitions.collect::<Result<_>>()?, hashed_rows, rows: seen + dropped })
+        Ok(Partitioned { partitions: partitions.collect::<Result<_>>()?, hashed_rows, rows: seen + dropped, copies })
     }
 
-    /// Joins the rows that need no partition, and returns each row's.
-    fn take(&self, morsel: &Morsel, hashed_rows: &mut [u64]) -> Result<Vec<u32>> {
+    /// Joins the rows that need no partition, and writes the others. Returns how many copies slices got.
+    fn take(
+        &self,
+        morsel: Morsel,
+        hashed_rows: &mut [u64],
+        slicing: Option<&Slicing>,
+        writer: &mut PartitionWriter,
+    ) -> Result<u64> {
         let (Self { execution, side, .. }, chunk) = (*self, &morsel.chunk);
         let mut keys = execution.join.encoder.encode(&chunk.project(&execution.join.keys[side]).columns)?;
         self.filled.inspect(|filter| filter.insert(&keys));
-        let mut partitions = self.route(morsel, &keys, hashed_rows)?;
+        let (mut partitions, sliced) = self.route(&morsel, &keys, hashed_rows)?;
+        let copies =
+            slicing.map_or(Ok(0), |slicing| slicing.route((&morsel, &keys), &sliced, &mut partitions, writer))?;
         match self.taken {
             Taken::All => {}
             Taken::Except(left_out) => drop_rows(&mut partitions, |partition| partition == left_out as u32),
             Taken::Only(kept) => drop_rows(&mut partitions, |partition| partition != kept as u32),
         }
-        if side == Side::Right && !execution.join.how.pairs_rows() {
+        if side == Side::Right && execution.join.needs_one_right_row() {
             self.drop_hot_repeats(chunk, &keys, &mut partitions)?;
         }
         if keys.null_count() > 0 {
@@ -178,14 +203,15 @@ impl<'a> Partitioner<'a> {
         if let Some((partition, probe)) = self.shortcut {
             keys.nulls = Some(NullBuffer::new(bits_where(&partitions, |own| own == partition as u32)));
             let rows = take_rows(&mut partitions, partition as u32);
-            probe.probe(execution, morsel, &probe.build.table.lookup(&keys), Some(&rows), None)?;
+            probe.probe(execution, &morsel, &probe.build.table.lookup(&keys), Some(&rows), None)?;
         }
         execution.context.count_work(chunk.rows);
         execution.context.advance(chunk.rows);
-        Ok(partitions)
+        writer.push(morsel.chunk, partitions)?;
+        Ok(copies)
     }
 
-    /// One right row of a key decides a semi or anti join, so a hot key need not bring them all.
+    /// One right row of a key decides a semi or anti join, or a pick, so a hot key need not bring them all.
     fn drop_hot_repeats(&self, chunk: &Chunk, keys: &Keys, partitions: &mut [u32]) -> Result<()> {
         let hot_rows =
             rows_where(partitions, |partition| (self.router.normal as u32..NULL_PARTITION).contains(&partition));
@@ -195,12 +221,19 @@ impl<'a> Partitioner<'a> {
         let Execution { context, join, .. } = self.execution;
         let table = Table::build(context, 1, &join.encoder, std::slice::from_ref(chunk), &join.keys[Side::Right])?;
         let matches = table.lookup(keys);
-        let repeats = hot_rows.into_iter().filter(|&row| table.rows(&matches, row as usize)[0] != row);
-        repeats.for_each(|row| partitions[row as usize] = NO_PARTITION);
+        let positions = join.matcher.as_ref().and_then(|matcher| matcher.positions(chunk));
+        let flip =
+            if join.matcher.as_ref().is_some_and(|matcher| matcher.choice == Choice::Last) { u64::MAX } else { 0 };
+        let each_key = hot_rows.into_iter().map(|row| (row, table.rows(&matches, row as usize)));
+        for (_, rows) in each_key.filter(|(row, rows)| rows[0] == *row) {
+            let kept = rows.iter().min_by_key(|&&row| positions.map_or(0, |positions| positions[row as usize] ^ flip));
+            rows.iter().filter(|&row| Some(row) != kept).for_each(|&row| partitions[row as usize] = NO_PARTITION);
+        }
         Ok(())
     }
 
-    fn route(&self, morsel: &Morsel, keys: &Keys, hashed_rows: &mut [u64]) -> Result<Vec<u32>> {
+    /// Each row's partition, except for the rows that are to be sliced. Those are listed, with their hot keys.
+    fn route(&self, morsel: &Morsel, keys: &Keys, hashed_rows: &mut [u64]) -> Result<(Vec<u32>, Vec<SlicedRow>)> {
         let Self { execution, side, router, .. } = *self;
         let skew_keys = router.skew_encoder.as_ref().filter(|_| !router.stripes.is_empty());
         let skew_keys = skew_keys
@@ -208,15 +241,21 @@ impl<'a> Partitioner<'a> {
             .transpose()?;
         let (hashes, skew_hashes) = (keys.hashes(), skew_keys.map(|keys| keys.hashes()));
         let skew_hashes = skew_hashes.as_ref().unwrap_or(&hashes);
-        let mut partitions = vec![NULL_PARTITION; morsel.chunk.rows];
+        let (mut partitions, mut sliced) = (vec![NULL_PARTITION; morsel.chunk.rows], Vec::new());
         hashed_rows[partition_of(0, router.seed, router.normal)] += keys.null_count() as u64;
         keys.for_each_valid(|row| {
             let hashed = partition_of(hashes[row], router.seed, router.normal);
             hashed_rows[hashed] += 1;
-            let salted = |key: usize| router.stripes[key][side].partition(router.seed, morsel.position + row as u64);
-            partitions[row] = router.hot.find(skew_hashes[row]).map_or(hashed, salted) as u32;
+            match router.hot.find(skew_hashes[row]) {
+                None => partitions[row] = hashed as u32,
+                Some(key) if router.slices[key].is_some() => sliced.push((row as RowId, key as u32)),
+                Some(key) => {
+                    partitions[row] =
+                        router.stripes[key][side].partition(router.seed, morsel.position + row as u64) as u32
+                }
+            }
         });
-        Ok(partitions)
+        Ok((partitions, sliced))
     }
 }
 

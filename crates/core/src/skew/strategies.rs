@@ -22,13 +22,14 @@ pub(crate) struct Spread {
     pub after: Loads,
     pub fell_back: bool,
     pub exploded_rows: u64,
+    pub slices: Vec<Vec<[u64; 2]>>,
     pub reused_batches: usize,
 }
 
 impl Spread {
     fn new(rows: [u64; 2], before: Option<&[u64]>, after: &[u64]) -> Self {
         let (before, after) = (before.map(Loads::of), Loads::of(after));
-        Self { rows, before, after, fell_back: false, exploded_rows: 0, reused_batches: 0 }
+        Self { rows, before, after, fell_back: false, exploded_rows: 0, slices: Vec::new(), reused_batches: 0 }
     }
 
     /// Reports the loads of the side that plain hash partitioning would have treated worse. Those after the
@@ -95,9 +96,9 @@ impl Strategies<'_> {
     }
 
     fn router(&self) -> Router {
-        let (Execution { context, join, seed, .. }, plan) = (self.execution, self.plan);
+        let (Execution { join, seed, .. }, plan) = (self.execution, self.plan);
         let skew_encoder = (!join.skews_on_whole_key()).then(|| join.encoder.subset(&join.skew_on));
-        Router::salting(context, plan.partitions, mix(seed, 0), &plan.hot_keys, skew_encoder)
+        Router::salting(&self.execution, plan.partitions, mix(seed, 0), &plan.hot_keys, skew_encoder)
     }
 
     /// A filter for the side that is read `last`, if that may drop rows and is large enough to repay one.
@@ -117,7 +118,7 @@ impl Strategies<'_> {
             keys.map(|key| [key.left_rows, key.right_rows][side]).sum::<u64>()
         };
         let [left, right] = Side::BOTH.map(|side| (spread_rows(side), inputs[side].size.rows));
-        let last = if left >= right { Side::Left } else { Side::Right };
+        let last = if left >= right || execution.join.matcher.is_some() { Side::Left } else { Side::Right };
         let (first, router) = (last.other(), self.router().without_salts(&self.plan.hot_keys));
         let size = inputs[first].size;
         let reads_twice = size.is_complete
@@ -190,7 +191,7 @@ impl Strategies<'_> {
         let [mut left, mut right] = last.arrange(lasts, firsts);
         let stripes = [&mut left, &mut right].map(|side| side.partitions.split_off(router.normal));
         let mut placed = [&left, &right].map(|side| side.partitions.iter().map(|input| input.size.rows).collect());
-        let (mut tiles, loads) = (Tiles::new(execution, &router, stripes, &mut placed), no_loads(router.normal));
+        let (mut tiles, loads) = (Tiles::new(execution, &router, stripes, &mut placed)?, no_loads(router.normal));
 
         let (mut persisted, mut reused_batches) = (Vec::new(), 0);
         if let Some((batches, store)) = batched {
@@ -216,7 +217,7 @@ impl Strategies<'_> {
             Projected::whole(source).drain(context, context.threads, || (), emit)?;
         }
         let spread = Spread::of_partitions([left.rows, right.rows], [&left.hashed_rows, &right.hashed_rows], &loads);
-        Ok(Spread { exploded_rows: tiles.exploded_rows, reused_batches, ..spread })
+        Ok(Spread { exploded_rows: tiles.exploded_rows + right.copies, slices: tiles.slices, reused_batches, ..spread })
     }
 
     /// Returns the batch's persisted rows, and whether an earlier run made them.

@@ -1,10 +1,14 @@
 //! Salting. A hot key's stripes on one side are cross-joined with the salt range of the other: each
-//! tile refers to the stripes that it needs, so explosion repeats work but never copies rows.
+//! tile refers to the stripes that it needs, so explosion repeats work but never copies rows. A key
+//! that is cut by time has only one tile a slice.
 
 use std::{cmp::Reverse, collections::BinaryHeap, sync::Arc};
 
 use super::{pair::InputPair, partition::Router};
-use crate::join::{Execution, JoinInput, Side, Visited};
+use crate::{
+    Result,
+    join::{Execution, JoinInput, Side, Visited},
+};
 
 pub(super) struct Tile {
     pub pair: InputPair,
@@ -17,6 +21,8 @@ pub(super) struct Tiles {
     /// Stripes that several tiles use. Their unmatched rows are emitted once, after all of those.
     pub shared: Vec<(Side, JoinInput)>,
     pub exploded_rows: u64,
+    /// For each hot key, the rows of its slices.
+    pub slices: Vec<Vec<[u64; 2]>>,
 }
 
 impl Tiles {
@@ -26,10 +32,16 @@ impl Tiles {
         router: &Router,
         mut inputs: [Vec<JoinInput>; 2],
         loads: &mut [Vec<u64>; 2],
-    ) -> Self {
-        let mut tiles = Self { by_key: Vec::new(), shared: Vec::new(), exploded_rows: 0 };
-        for stripes in &router.stripes {
+    ) -> Result<Self> {
+        let mut tiles = Self { by_key: Vec::new(), shared: Vec::new(), exploded_rows: 0, slices: Vec::new() };
+        for (stripes, slices) in router.stripes.iter().zip(&router.slices) {
             let start = |side: Side| stripes[side].first - router.normal;
+            if let Some(slices) = slices {
+                let pairs =
+                    (0..slices.count()).map(|slice| Side::BOTH.map(|side| inputs[side][start(side) + slice].clone()));
+                tiles.add_slices(pairs.collect(), execution.visited_of_slices()?);
+                continue;
+            }
             for side in Side::BOTH {
                 let copies = stripes[side.other()].count;
                 for stripe in inputs[side][start(side)..][..stripes[side].count].iter_mut().filter(|_| copies > 1) {
@@ -47,9 +59,19 @@ impl Tiles {
                 Some(Tile { pair, partition: 0 })
             });
             tiles.by_key.push(of_key.collect());
+            tiles.slices.push(Vec::new());
         }
         tiles.place(loads);
-        tiles
+        Ok(tiles)
+    }
+
+    fn add_slices(&mut self, mut pairs: Vec<InputPair>, visited: Option<Arc<Visited>>) {
+        for [_, right] in pairs.iter_mut().filter(|_| visited.is_some()) {
+            right.visited = visited.clone();
+            self.shared.push((Side::Right, right.clone()));
+        }
+        self.slices.push(pairs.iter().map(|pair| pair.each_ref().map(|input| input.size.rows)).collect());
+        self.by_key.push(pairs.into_iter().map(|pair| Some(Tile { pair, partition: 0 })).collect());
     }
 
     /// Largest first, each tile goes to the partition with the fewest rows of the tile's larger side.

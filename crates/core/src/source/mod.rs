@@ -1,8 +1,8 @@
 //! Where rows come from.
 
 mod exchange;
+mod extended;
 mod memory;
-mod numbered_rows;
 mod projected;
 mod request;
 
@@ -14,8 +14,8 @@ use std::sync::{
 use arrow_schema::SchemaRef;
 
 pub use exchange::Exchange;
+pub(crate) use extended::{Added, Extended};
 pub use memory::{MemorySource, Tail};
-pub(crate) use numbered_rows::NumberedRows;
 pub use projected::Projected;
 pub use request::{Filtered, RuntimeFilter, ScanRequest, Skipped};
 

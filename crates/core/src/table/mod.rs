@@ -3,6 +3,7 @@
 mod dense;
 mod hashed;
 
+use arrow_buffer::NullBuffer;
 use dense::Dense;
 use hashed::Hashed;
 
@@ -78,10 +79,43 @@ impl Table {
         chunks: &[Chunk],
         columns: &[usize],
     ) -> Result<Self> {
+        Self::new(context, workers, encoder, chunks, columns, None)
+    }
+
+    /// Indexes only the rows `kept` of each chunk. Also returns those rows key by key, and where each key's rows end. A
+    /// lookup gives a key's place in that list, even if it has one row, so [`Self::rows`] does not apply.
+    pub(crate) fn grouped(
+        context: &Context,
+        workers: usize,
+        encoder: &KeyEncoder,
+        chunks: &[Chunk],
+        columns: &[usize],
+        kept: &[NullBuffer],
+    ) -> Result<(Self, Vec<RowId>, Vec<u32>)> {
+        let table = Self::new(context, workers, encoder, chunks, columns, Some(kept))?;
+        let (rows, ends) = match &table.0 {
+            Index::Dense(_) => return Err(Error::internal("a dense table of groups")),
+            Index::Single(table) => table.groups(),
+            Index::Pair(table) => table.groups(),
+            Index::Text(table) => table.groups(),
+        };
+        Ok((table, rows, ends))
+    }
+
+    fn new(
+        context: &Context,
+        workers: usize,
+        encoder: &KeyEncoder,
+        chunks: &[Chunk],
+        columns: &[usize],
+        grouped: Option<&[NullBuffer]>,
+    ) -> Result<Self> {
         let keys_of = |chunk: &Chunk| encoder.encode(&chunk.project(columns).columns);
         let Some(first) = chunks.first() else { return Err(Error::internal("a table without rows")) };
-        let build = hashed::Build { context, workers, chunks, keys_of: &keys_of, hash_mask: encoder.hash_mask };
+        let build =
+            hashed::Build { context, workers, chunks, keys_of: &keys_of, hash_mask: encoder.hash_mask, grouped };
         Ok(Self(match keys_of(&first.slice(0, 0))?.words {
+            Words::Single(_) if grouped.is_some() => Index::Single(build.run()?),
             Words::Single(_) => match Dense::try_build(&build)? {
                 Some(dense) => Index::Dense(dense),
                 None => Index::Single(build.run()?),

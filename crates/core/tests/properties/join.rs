@@ -106,6 +106,7 @@ fn random_plan(random: &mut Random, join: &Arc<Join>) -> Plan {
         right_stripes: random.pick(&[1, 1, 3]),
         left_rows: random.pick(&[key.left_rows, 1000]),
         right_rows: random.pick(&[key.right_rows, 1000]),
+        cuts: Vec::new(),
     });
     let hot_keys: Vec<_> = hot_keys.collect();
     let halves = hot_keys.iter().enumerate().flat_map(|(key, hot)| {

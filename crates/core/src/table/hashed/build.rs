@@ -1,5 +1,7 @@
 //! Sorts rows by shard, so that each shard is built by one worker, without locks and inside its cache.
 
+use arrow_buffer::NullBuffer;
+
 use super::{Hashed, Shard, Slot, Stored, shard_of};
 use crate::{
     Context, Result,
@@ -91,6 +93,8 @@ pub struct Build<'a> {
     pub chunks: &'a [Chunk],
     pub keys_of: &'a (dyn Fn(&Chunk) -> Result<Keys> + Sync),
     pub hash_mask: u64,
+    /// For each chunk, the only rows to index. With these, even a key's only row is listed among the duplicates.
+    pub grouped: Option<&'a [NullBuffer]>,
 }
 
 impl Build<'_> {
@@ -100,6 +104,8 @@ impl Build<'_> {
         let shards = rows.div_ceil(ROWS_PER_SHARD).min(rows / self.chunks.len()).clamp(1, MAX_SHARDS);
         let scattered = self.context.map(self.workers, self.chunks.iter().enumerate(), |(index, chunk)| {
             let mut keys = (self.keys_of)(chunk)?;
+            keys.nulls = NullBuffer::union(keys.nulls.as_ref(), self.grouped.map(|kept| &kept[index]))
+                .filter(|nulls| nulls.null_count() > 0);
             keys.arena.shrink_to_fit();
             Ok((Scattered::<W>::new(&keys, index, shards), keys.arena))
         })?;
@@ -117,10 +123,11 @@ impl Build<'_> {
             let entries: usize = parts.iter().map(|part| part.entries.len()).sum();
             // A shard far above the mean holds a hot key, and so has few keys for its rows.
             let (mut table, keys) = self.count_keys(&parts, entries.min(2 * rows / shards), &arenas)?;
-            if keys < region.len() {
+            let is_listed = keys < region.len() || self.grouped.is_some();
+            if is_listed {
                 self.list_duplicates(&mut table, &parts, region, start, &arenas)?;
             }
-            Ok((table, keys < region.len()))
+            Ok((table, is_listed))
         })?;
         if !built.iter().any(|(_, has_duplicates)| *has_duplicates) {
             duplicates = Vec::new();
@@ -176,8 +183,8 @@ impl Build<'_> {
         arenas: &[Vec<u8>],
     ) -> Result<()> {
         // Each slot starts at the end of its list, which is then filled backwards.
-        let mut end = start as u32;
-        for slot in table.slots.iter_mut().filter(|slot| slot.count > 1) {
+        let (mut end, unlisted) = (start as u32, u32::from(self.grouped.is_none()));
+        for slot in table.slots.iter_mut().filter(|slot| slot.count > unlisted) {
             end += slot.count;
             slot.first = end;
         }
@@ -185,7 +192,7 @@ impl Build<'_> {
             self.context.check()?;
             let mut add = |key: W, rows: &[RowId]| {
                 let slot = table.find(key, key.hash() & self.hash_mask, arenas);
-                if slot.count > 1 {
+                if slot.count > unlisted {
                     slot.first -= rows.len() as u32;
                     region[slot.first as usize - start..][..rows.len()].copy_from_slice(rows);
                 }

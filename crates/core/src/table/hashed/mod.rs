@@ -60,6 +60,15 @@ pub(super) struct Hashed<W> {
     arenas: Vec<Vec<u8>>,
 }
 
+impl<W> Hashed<W> {
+    /// Of a grouped table: the rows key by key, and where each key's rows end.
+    pub fn groups(&self) -> (Vec<RowId>, Vec<u32>) {
+        let slots = self.shards.iter().flat_map(|shard| &shard.slots).filter(|slot| slot.count != 0);
+        let ends: Vec<_> = slots.map(|slot| slot.first + slot.count).collect();
+        (self.duplicates[..ends.last().map_or(0, |&end| end as usize)].to_vec(), ends)
+    }
+}
+
 #[inline(always)]
 fn shard_of(hash: u64, shards: usize) -> usize {
     (((hash >> 32) * shards as u64) >> 32) as usize

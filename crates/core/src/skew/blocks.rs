@@ -1,0 +1,120 @@
+//! Joins a pair that no split can make fit, by building as much of one side as fits at a time.
+
+use std::{iter::Peekable, sync::Arc};
+
+use super::pair::InputPair;
+use crate::{
+    Result,
+    columns::{NO_ROW, Rows},
+    join::{BuildSide, EmitUnmatched, Execution, HashBuild, HashProbe, Side, Visited, Weighed},
+    source::{Morsel, Scan},
+};
+
+/// Above the position of any row of an input.
+const CARRIED_POSITION: u64 = 1 << 62;
+
+fn morsels_of(scan: &dyn Scan) -> impl Iterator<Item = Result<Morsel>> {
+    let parts = std::iter::from_fn(|| scan.next_part().transpose());
+    parts.flat_map(|part| part.unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))))
+}
+
+/// Reads one side a table at a time.
+struct Blocks<'a, I: Iterator> {
+    execution: &'a Execution<'a>,
+    side: Side,
+    morsels: Peekable<I>,
+    /// The morsel that the last table had no room for.
+    refused: Option<Weighed>,
+}
+
+impl<'a, I: Iterator<Item = Result<Morsel>>> Blocks<'a, I> {
+    fn new(execution: &'a Execution<'a>, side: Side, morsels: I) -> Self {
+        Self { execution, side, morsels: morsels.peekable(), refused: None }
+    }
+
+    fn has_next(&mut self) -> bool {
+        self.refused.is_some() || self.morsels.peek().is_some()
+    }
+
+    /// A table of `carried`, and of as many more rows as fit.
+    fn next(&mut self, carried: Vec<Morsel>, workers: usize) -> Result<BuildSide> {
+        let (execution, side) = (self.execution, self.side);
+        let mut block = HashBuild::new(execution, side);
+        self.refused = self.refused.take().and_then(|weighed| block.try_add(weighed));
+        while self.refused.is_none()
+            && let Some(morsel) = self.morsels.next()
+        {
+            execution.context.check()?;
+            self.refused = block.try_add(Weighed::new(execution, side, morsel?));
+        }
+        carried.into_iter().for_each(|morsel| block.add_reserved(morsel));
+        block.finish(workers)
+    }
+}
+
+/// Streams the whole other side through each block of `side`.
+pub(super) fn join_in_blocks(execution: &Execution, side: Side, pair: &InputPair, workers: usize) -> Result<()> {
+    let (context, join) = (execution.context, execution.join);
+    if join.how.pairs_rows() && join.matcher.as_ref().is_some_and(|matcher| matcher.takes_one()) {
+        return choose_in_blocks(execution, pair, workers);
+    }
+    let (build, mut input) = (&pair[side], pair[side.other()].clone());
+    // The bits also keep a runtime filter from dropping a row for lacking a match in one block.
+    let owns_visited = input.visited.is_none();
+    let visited = input.visited.get_or_insert_with(|| Arc::new(Visited::new(context, input.size.rows))).clone();
+    let _reader = build.source.readers(context, 1);
+    let scan = build.source.scan(context)?;
+    let mut blocks = Blocks::new(execution, side, morsels_of(&*scan));
+    while blocks.has_next() {
+        let probe = HashProbe::new(execution, blocks.next(Vec::new(), workers)?);
+        probe.drain(execution, &input, workers)?;
+        probe.finish(execution, build.visited.as_deref(), workers)?;
+        // A semi or anti join needs only one match for each left row.
+        if !join.how.pairs_rows() && side == Side::Right && visited.count() == input.size.rows {
+            break;
+        }
+    }
+    if owns_visited { EmitUnmatched { execution, side: side.other() }.input(&input, workers) } else { Ok(()) }
+}
+
+/// A row's one match may lie in any block. So some left rows are held, and the right rows that they have chosen so far
+/// are carried into the next block, where they compete again. The last block decides.
+fn choose_in_blocks(execution: &Execution, [left, right]: &InputPair, workers: usize) -> Result<()> {
+    let context = execution.context;
+    let _readers = [left, right].map(|input| input.source.readers(context, 1));
+    let carried_row_bytes = HashBuild::cost(execution, right).div_ceil(right.size.rows as usize);
+    let scan = left.source.scan(context)?;
+    let mut lefts = morsels_of(&*scan).peekable();
+    while lefts.peek().is_some() {
+        let (mut held, memory) = (Vec::new(), context.budget.reservation());
+        while memory.bytes() < context.memory.sorter()
+            && let Some(morsel) = lefts.next().transpose()?
+        {
+            memory.grow(morsel.chunk.bytes() + morsel.chunk.rows * carried_row_bytes);
+            held.push(morsel);
+        }
+        let scan = right.source.scan(context)?;
+        let mut blocks = Blocks::new(execution, Side::Right, morsels_of(&*scan));
+        let mut probe = HashProbe::new(execution, blocks.next(Vec::new(), workers)?);
+        while blocks.has_next() {
+            let carried = chosen_rows(execution, &{ probe }, &held, workers)?;
+            probe = HashProbe::new(execution, blocks.next(carried, workers)?);
+        }
+        context.map(workers, held, |morsel| probe.probe_morsel(execution, morsel, left))?;
+    }
+    Ok(())
+}
+
+fn chosen_rows(execution: &Execution, probe: &HashProbe, lefts: &[Morsel], workers: usize) -> Result<Vec<Morsel>> {
+    let chosen = execution.context.map(workers, lefts, |left| probe.find_single(execution, &left.chunk))?;
+    let mut ids: Vec<_> =
+        chosen.into_iter().flatten().flat_map(|matches| matches.firsts).filter(|&id| id != NO_ROW).collect();
+    ids.sort_unstable();
+    ids.dedup();
+    let rows = &probe.build.rows;
+    let cuts = Rows::cut(ids.len(), rows.widest(), execution.context.chunk_bytes, |place| rows.weight(ids[place]));
+    let morsels = cuts
+        .into_iter()
+        .map(|cut| Ok(Morsel { position: CARRIED_POSITION + cut.start as u64, chunk: rows.gather_chunk(&ids[cut])? }));
+    morsels.collect()
+}

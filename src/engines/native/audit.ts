@@ -1,0 +1,48 @@
+/** The exact figures behind `validate` and `maxOutputRows`. */
+import type { JoinSpec, NativeJob, Side } from '../../native/contract.js';
+import type { Checks } from '../../plan/checks.js';
+import type { JoinAudit } from '../../plan/facts.js';
+import { keyNamesOf, type Layout } from '../../plan/layout.js';
+import { orderingNames, testsPairs } from '../../plan/matching.js';
+import { countedKeys } from '../key-values.js';
+import type { Sides } from './sides.js';
+
+/** Where counts of keys cannot tell, the addon tries the join, and itself refuses one that fails `checks`. */
+export async function auditJoin(job: NativeJob, sides: Sides, layout: Layout, checks: Checks): Promise<JoinAudit> {
+  const bind = (spec: JoinSpec) =>
+    job.bind(sides.left.native, sides.right.native, { ...spec, keepOrder: false, output: [] });
+  const countKeys = async (keys: Layout): Promise<JoinAudit> => {
+    const { outputRows, largest, leftRepeat, rightRepeat } = await job.audit(bind(keys.spec));
+    return {
+      outputRows,
+      largest: keys.spec.pick || keys.leftOn.length === 0 ? [] : countedKeys(largest, keyNamesOf(keys)),
+      leftRepeat: countedKeys(leftRepeat, keys.leftOn),
+      rightRepeat: countedKeys(rightRepeat, keys.rightOn),
+    };
+  };
+  if (!testsPairs(layout.spec)) return countKeys(layout);
+
+  const isAsOf = layout.spec.order?.kind === 'asOf';
+  const repeats = isAsOf && checks.validate ? await countKeys(withOrderAsKey(layout)) : undefined;
+  const rows = await job.checkPairs(bind(layout.spec), { ...checks, ...(isAsOf && { validate: undefined }) });
+  return {
+    leftRepeat: [],
+    rightRepeat: [],
+    ...repeats,
+    largest: [],
+    outputRows: rows ?? 0,
+    isUncounted: rows === null,
+  };
+}
+
+/** An as-of join repeats its keys by nature. What `validate` refuses there is a tie. */
+function withOrderAsKey({ spec, matching = {}, ...names }: Layout): Layout {
+  const { order, condition: _, ...keyed } = spec;
+  const columns = (side: Side) => [...spec[`${side}On`], ...(order?.[side] ?? [])];
+  const named = (side: Side) => [...names[`${side}On`], ...orderingNames(matching, side)];
+  return {
+    spec: { ...keyed, leftOn: columns('left'), rightOn: columns('right'), skewOn: [0] },
+    leftOn: named('left'),
+    rightOn: named('right'),
+  };
+}
