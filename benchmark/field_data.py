@@ -32,6 +32,16 @@ DERIVED = {
     "c5k.csv": ("customer.parquet", "LIMIT 5000"),
 }
 
+# Trades and quotes over one day: their rows, the symbols, the tenths of the rows on one more symbol, and if sorted.
+MARKETS = {
+    "hot": (10_000_000, 3_000_000, 5000, 8, False),
+    "hot_tenth": (1_000_000, 300_000, 5000, 8, False),
+    "hot_small": (300_000, 100_000, 5000, 8, False),
+    "sorted": (10_000_000, 3_000_000, 5000, 0, True),
+    "even": (10_000_000, 3_000_000, 1_000_000, 0, False),
+}
+DAY_MICROS = 86_400_000_000
+
 Keys = NDArray[np.int64]
 
 
@@ -77,11 +87,31 @@ def write_derived(path: Path) -> None:
     duckdb.sql(f"COPY (FROM '{source}' {clauses}) TO '{path.parent.name}/{path.name}' {options}")
 
 
+def write_market(path: Path) -> None:
+    """No two quotes have one time. A period is a quote that lasts until its symbol's next."""
+    table, market = path.stem.split("_", 1)
+    trades, quotes, symbols, hot_tenths, is_sorted = MARKETS[market]
+    symbol = f"CASE WHEN hash(i, 1) % 10 < {hot_tenths} THEN 'HOT' ELSE 'S' || hash(i, 2) % {symbols} END AS symbol"
+    quoted = f"{symbol}, make_timestamp(i * {DAY_MICROS // quotes}) AS t, hash(i, 5) % 10000 / 100 AS bid"
+    traded = f"i AS id, {symbol}, make_timestamp((hash(i, 3) % {DAY_MICROS})::BIGINT) AS t"
+    until = f"lead(t, 1, make_timestamp({DAY_MICROS})) OVER (PARTITION BY symbol ORDER BY t)"
+    query = {
+        "trades": f"SELECT {traded}, (hash(i, 4) % 500)::INT AS size FROM range({trades}) r(i)",
+        "quotes": f"SELECT {quoted} FROM range({quotes}) r(i)",
+        "periods": f"SELECT symbol, t AS valid_from, {until} AS valid_to, bid "
+        f"FROM (SELECT i, {quoted} FROM range({quotes}) r(i))",
+    }[table]
+    order = "ORDER BY t" if is_sorted else "" if table == "trades" else "ORDER BY hash(i, 6)"
+    duckdb.sql(f"COPY ({query} {order}) TO '{path.parent.name}/{path.name}'")
+
+
 def ensure(name: str) -> None:
     """A file appears only once it is whole."""
     if Path(name).exists():
         return
     write = write_derived if name in DERIVED else write_tpch if name in TPCH else write_drawn
+    if name.startswith(("trades_", "quotes_", "periods_")):
+        write = write_market
     with tempfile.TemporaryDirectory(dir=".") as folder:
         write(Path(folder, name))
         Path(folder, name).rename(name)

@@ -10,12 +10,15 @@ class Step(TypedDict):
     on: tuple[str, str]
     how: NotRequired[Literal["left"]]
     where: NotRequired[str]
+    asOf: NotRequired[str]
+    between: NotRequired[tuple[str, str, str]]
 
 
 class Task(TypedDict):
     left: str
     steps: list[Step]
     select: NotRequired[list[str]]
+    isSorted: NotRequired[bool]
     format: str
     sql: str
 
@@ -44,10 +47,19 @@ def run_polars(task: Task, output: str) -> None:
         if "where" in step:
             right = right.filter(pl.sql_expr(step["where"]))
         left_on, right_on = step["on"]
+        if "asOf" in step:
+            time = step["asOf"]
+            if "isSorted" not in task:
+                plan, right = plan.sort(time), right.sort(time)
+            plan = plan.join_asof(right, on=time, by=left_on, coalesce=False, check_sortedness=False)
+            continue
         how: Literal["inner", "left"] = "left" if "how" in step else "inner"
         plan = plan.join(
             right, left_on=left_on, right_on=right_on, how=how, coalesce=left_on == right_on, maintain_order="none"
         )
+        if "between" in step:
+            value, start, end = step["between"]
+            plan = plan.filter(pl.col(value).is_between(pl.col(start), pl.col(end), closed="left"))
     if "select" in task:
         plan = plan.select(task["select"])
     if task["format"] == "parquet":

@@ -31,6 +31,7 @@ export async function prepare(dataFolder: string, name: string, job: Job): Promi
   await writeFile(inFolder(`${name}.task.json`), JSON.stringify(task));
 
   const answerFile = inFolder(`${name}.answer.json`);
-  if (!existsSync(answerFile)) await writeFile(answerFile, JSON.stringify(await answerTo(task)));
+  if (!existsSync(answerFile))
+    await writeFile(answerFile, JSON.stringify(await answerTo({ ...task, sql: sqlOf(located, true) })));
   return { name, task, answer: JSON.parse(await readFile(answerFile, 'utf8')) };
 }

@@ -19,7 +19,9 @@ export interface Result extends Timing {
   outputBytes: number;
 }
 
-export const saltjoinScript = (...flags: ('no-sync' | 'keep-order')[]): Entrant => ({
+export type ScriptFlag = 'no-sync' | 'keep-order' | '128MiB';
+
+export const saltjoinScript = (...flags: ScriptFlag[]): Entrant => ({
   name: ['saltjoin', ...flags].join(', '),
   command: (...args) => [process.execPath, fileURLToPath(new URL('saltjoin.js', import.meta.url)), ...args, ...flags],
 });
