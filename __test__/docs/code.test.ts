@@ -55,6 +55,13 @@ test("the diagnosis page's example", async () => {
   expect(read('joined/_SUCCESS')).toBe('');
 });
 
+test('the examples of time joins print what their comments say', async () => {
+  const code = codeOf('docs/time-joins.md', 'js').join('\n');
+  const promised = Array.from(code.matchAll(/; \/\/ (\[.*)$/gm), ([, comment]) => `${comment}\n`);
+  expect(promised.length).toBeGreaterThan(5);
+  expect((await project()).node(code)).toBe(promised.join(''));
+});
+
 test.each(['README.md', 'docs/cli.md', 'docs/diagnosis.md'])('the local commands in %s', async (page) => {
   const commands = commandsOf(page).filter((code) => !/\b(s3|sc):\/\//.test(code));
   expect(commands).not.toEqual([]);

@@ -22,6 +22,12 @@ test('objects', async () => {
   expect((await runExample('objects.js')).stdout).toMatch(/'c9'.*null.*'left_only'[\s\S]*2 of 3 orders/);
 });
 
+test('rates', async () => {
+  const { stdout } = await runExample('rates.js');
+  expect(stdout).toMatch(/As of[\s\S]*'L1'.*4\.5.*\n.*'L2'.*4\.75.*\n.*'L3'.*null.*\n.*'L4'.*6\.1 /);
+  expect(stdout).toMatch(/Valid on[\s\S]*'L1'.*4\.5.*\n.*'L2'.*4\.75.*\n.*'L3'.*null.*\n.*'L4'.*null/);
+});
+
 test('stream', async () => {
   expect((await runExample('stream.js')).stdout).toBe('{ home: 180000, articles: 20000 }\n');
 });

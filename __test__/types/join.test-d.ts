@@ -125,3 +125,27 @@ test('the parts of public types have names', () => {
   expectTypeOf<saltjoin.Diagnosis['topKeys']>().toEqualTypeOf<saltjoin.TopKey[]>();
   expectTypeOf<saltjoin.RunOptions['s3']>().toEqualTypeOf<saltjoin.S3Option | undefined>();
 });
+
+test('a time join checks its names, and keeps both ordering columns', () => {
+  expectTypeOf(rowOf(join(facts, facts, { on: 'k', how: 'left', asOf: { on: 'id', tolerance: 5n } }))).toEqualTypeOf<{
+    k: number;
+    id: bigint;
+    id_right: bigint | null;
+  }>();
+  expectTypeOf(rowOf(join(facts, names, { how: 'cross' }))).toEqualTypeOf<{
+    k: number;
+    id: bigint;
+    k_right: number;
+    name: string;
+  }>();
+  join(loans, history, { between: { value: 'balance', from: 'rate', to: 'rate' }, pick: 'first' });
+  join('loans/', 'history/', { overlaps: { left: ['a', 'b'], right: ['c', 'd'] }, condition: 'left.a > 0' });
+  // @ts-expect-error: only the left side has it.
+  join(loans, history, { on: 'cusip', asOf: { on: 'balance' } });
+  // @ts-expect-error: the value is the left side's.
+  join(loans, history, { between: { value: 'rate', from: 'rate', to: 'rate' } });
+  // @ts-expect-error: the right side has no such column.
+  join(loans, history, { overlaps: { left: ['balance', 'balance'], right: ['rate', 'balance'] } });
+  // @ts-expect-error: there is no such direction.
+  join(facts, facts, { asOf: { on: 'id', direction: 'back' } });
+});

@@ -11,7 +11,6 @@ import {
   type Side,
   type Tolerance,
 } from '../native/contract.js';
-import type { Expr } from '../native/expression.js';
 import type { Column } from './layout.js';
 import { findColumns, matchesOf } from './names.js';
 import { quote } from './wording.js';
@@ -37,6 +36,7 @@ export interface ParsedMatching {
   tree?: Expr;
 }
 
+type Expr = ConditionSpec['tree'];
 type ColumnExpr = Extract<Expr, { kind: 'column' }>;
 
 const ownerOf = (side: Side) => `The ${side} source`;

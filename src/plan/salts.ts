@@ -42,6 +42,10 @@ export function stripe<Counted extends RowCounts & { id?: string }>(
       ? undefined
       : slicingOf(key, total + keys.length > MAX_SALTS ? salts - 1 : salts, workload);
     if (slicing) return { ...key, leftStripes: slicing.slices.length, rightStripes: 1, slicing };
+    // Each stripe would sort all the right rows again, while all workers can share one sorted copy.
+    if (!isShared && workload.facts.spec.order && workload.tuning.saltFactor === 'auto') {
+      return { ...key, leftStripes: 1, rightStripes: 1 };
+    }
     const isLeftSpread = workload.smallerSide(key) === 'right';
     const rows = workload.tiledRows(key);
     const larger = mostRowsOf(rows);

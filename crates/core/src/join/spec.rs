@@ -327,6 +327,11 @@ impl Join {
         self.matcher.as_ref().map_or(0, Matcher::bytes_per_row)
     }
 
+    /// The distinct key columns, which are the first that a side reads.
+    pub(crate) fn key_columns(&self, side: Side) -> Vec<usize> {
+        (0..=self.keys[side].iter().copied().fold(0, usize::max)).collect()
+    }
+
     /// The keys and the ordering columns, which are the first that a side reads.
     pub(crate) fn located_by(&self, side: Side) -> Vec<usize> {
         let ordering = self.order().into_iter().flat_map(|order| &order.columns[side]);

@@ -39,6 +39,7 @@ macro_rules! rank {
                 value as Self
             }
 
+            #[inline(always)]
             fn from_wide(value: i256) -> Option<Self> {
                 Self::try_from(value.to_i128()?).ok()
             }

@@ -40,11 +40,14 @@ pub trait Condition: Send + Sync {
     fn may_hold(&self, side: Side, rows: &Chunk) -> Result<BooleanBuffer>;
 }
 
+/// With the columns that it reads of each side.
+type BoundCondition = (Arc<dyn Condition>, [Vec<usize>; 2]);
+
 /// Its table is always of the right side. Columns are numbered as the join reads them.
 #[derive(Clone)]
 pub(crate) struct Matcher {
     pub order: Option<Order>,
-    pub condition: Option<(Arc<dyn Condition>, [Vec<usize>; 2])>,
+    pub condition: Option<BoundCondition>,
     pub choice: Choice,
     /// The right column with each row's position in its source, once a shuffle is to lose their order.
     pub position: Option<usize>,

@@ -8,7 +8,7 @@ use std::ops::Range;
 use arrow_buffer::i256;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error as _};
 
-use super::Order;
+use super::{Order, axis::Rank};
 use crate::join::Side;
 
 /// Cuts are thinned out until a right interval lies in no more slices than this, on average.
@@ -35,6 +35,8 @@ pub struct Slices {
     /// The first and the last rank of each.
     froms: Vec<i256>,
     tos: Vec<i256>,
+    /// The last ranks again, clamped to 64 bits, which are faster to search.
+    narrow_tos: Vec<i64>,
     /// Whether one more slice follows, for the left intervals that cross a cut. It covers the whole axis.
     has_crossing: bool,
 }
@@ -50,7 +52,8 @@ impl Slices {
             froms.push(if ends_instant && !starts_instant { cut.wrapping_add(i256::ONE) } else { cut });
         }
         tos.push(i256::MAX);
-        Self { froms, tos, has_crossing: order.columns[Side::Left].len() == 2 }
+        let narrow_tos = tos.iter().map(|&to| to.clamp(i64::MIN.into(), i64::MAX.into()).as_i128() as i64).collect();
+        Self { froms, tos, narrow_tos, has_crossing: order.columns[Side::Left].len() == 2 }
     }
 
     pub fn count(&self) -> usize {
@@ -64,7 +67,10 @@ impl Slices {
     /// The slices that a span has a rank in, other than the crossing one.
     #[inline]
     pub fn meeting(&self, low: i256, high: i256) -> Range<usize> {
-        let first = self.tos.partition_point(|&to| to < low);
+        let first = match i64::from_wide(low).filter(|&low| low > i64::MIN) {
+            Some(low) => self.narrow_tos.partition_point(|&to| to < low),
+            None => self.tos.partition_point(|&to| to < low),
+        };
         let is_last = self.froms.get(first + 1).is_none_or(|&next| next > high);
         first..if is_last { first + 1 } else { self.froms.partition_point(|&from| from <= high) }
     }

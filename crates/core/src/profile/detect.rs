@@ -76,14 +76,16 @@ pub fn profile(context: &Context, join: &Join, detection: &Detection, seed: u64)
     context.start_phase(Phase::Profile, None);
     let sizes = [join.sources[0].size(context)?, join.sources[1].size(context)?];
     let workers = if sizes.iter().all(|size| size.rows > *SAMPLED_ROWS.start()) { context.threads } else { 1 };
+    // Ordering values are dear to decode. A plan that would cut a key of large sources has it counted first anyway.
+    let is_large = sizes.iter().all(|size| size.is_complete) && sizes[0].rows + sizes[1].rows > CHEAPLY_COUNTED_ROWS;
+    let order = join.matcher.as_ref().and_then(Matcher::sliceable_order);
+    let order = order.filter(|_| !(is_large && matches!(detection, Detection::Sample)));
     let sampled = both(context.map(workers, Side::BOTH, |side| {
         let rows = (sizes[side].rows / ROWS_PER_SAMPLED_ROW).clamp(*SAMPLED_ROWS.start(), *SAMPLED_ROWS.end());
+        let columns = if order.is_some() { join.located_by(side) } else { join.key_columns(side) };
         // With one seed, the two sides of a self-join would give the same rows.
-        let Sample { chunks, is_clustered } = join.sources[side].project(&join.located_by(side)).sample(
-            context,
-            rows as usize,
-            mix(seed, side as u64),
-        )?;
+        let Sample { chunks, is_clustered } =
+            join.sources[side].project(&columns).sample(context, rows as usize, mix(seed, side as u64))?;
         let keys =
             Sample { chunks: chunks.iter().map(|chunk| chunk.project(&join.keys[side])).collect(), is_clustered };
         Ok((SampledKeys::new(&join.encoder, keys, sizes[side].rows)?, chunks))
@@ -114,7 +116,6 @@ pub fn profile(context: &Context, join: &Join, detection: &Detection, seed: u64)
         _ => Some(Detector { samples: &samples, ..detector.clone() }.sampled()),
     };
     let by_key = |how| output_rows(how, &samples, null_keys, whole_keys.as_ref().unwrap_or(&frequent));
-    let order = join.matcher.as_ref().and_then(Matcher::sliceable_order);
     let ordered = order.map(|order| OrderedSamples::new(join, order, [&left_chunks, &right_chunks])).transpose()?;
     let totals = sizes.map(|size| size.rows);
     let output_rows = join.matcher.as_ref().map_or_else(

@@ -40,11 +40,13 @@ pub(crate) struct OrderedSamples<'a> {
     rows: [Vec<SampledRow>; 2],
 }
 
+/// A chunk of a sample, and a row there.
+type Place = (usize, usize);
+
 struct SampledRow {
     hash: u64,
     span: (i256, i256),
-    /// Its chunk, and its row there.
-    place: (usize, usize),
+    place: Place,
 }
 
 impl<'a> OrderedSamples<'a> {
@@ -71,7 +73,7 @@ impl<'a> OrderedSamples<'a> {
         timeline.cuts(self.order, most).0.into_iter().map(|(cut, _)| cut).collect()
     }
 
-    fn timelines_of(&self, hashes: &[u64]) -> HashMap<u64, Timeline<(Side, (usize, usize))>> {
+    fn timelines_of(&self, hashes: &[u64]) -> HashMap<u64, Timeline<(Side, Place)>> {
         let mut timelines: HashMap<_, _> = hashes.iter().map(|&hash| (hash, Timeline::default())).collect();
         for (side, row) in Side::BOTH.into_iter().flat_map(|side| self.rows[side].iter().map(move |row| (side, row))) {
             timelines.entry(row.hash).and_modify(|timeline| timeline.add(side, row.span, (side, row.place)));
@@ -88,7 +90,7 @@ impl<'a> OrderedSamples<'a> {
             let timeline = timelines.remove(&hash)?;
             let most = MAX_CUTS.min(timeline.rows() / if is_small { 1 } else { ROWS_PER_CUT });
             let (cuts, copies) = timeline.cuts(self.order, most);
-            let shown = |(cut, (side, (chunk, row))): (Cut, (Side, (usize, usize)))| {
+            let shown = |(cut, (side, (chunk, row))): (Cut, (Side, Place))| {
                 (cut, show_value(&self.chunks[side][chunk].columns[self.order.columns[side][0]], row))
             };
             (!cuts.is_empty()).then(|| KeyTimeline {

@@ -5,9 +5,10 @@ use std::{iter::Peekable, sync::Arc};
 use super::pair::InputPair;
 use crate::{
     Result,
-    columns::{NO_ROW, Rows},
-    join::{BuildSide, EmitUnmatched, Execution, HashBuild, HashProbe, Side, Visited, Weighed},
-    source::{Morsel, Scan},
+    columns::{NO_ROW, RowId, Rows},
+    join::{BuildSide, EmitUnmatched, Execution, HashBuild, HashProbe, JoinInput, Side, Visited, Weighed},
+    shuffle::{NO_PARTITION, Shuffle},
+    source::{Morsel, Projected, Scan},
 };
 
 /// Above the position of any row of an input.
@@ -56,7 +57,11 @@ impl<'a, I: Iterator<Item = Result<Morsel>>> Blocks<'a, I> {
 pub(super) fn join_in_blocks(execution: &Execution, side: Side, pair: &InputPair, workers: usize) -> Result<()> {
     let (context, join) = (execution.context, execution.join);
     if join.how.pairs_rows() && join.matcher.as_ref().is_some_and(|matcher| matcher.takes_one()) {
-        return choose_in_blocks(execution, pair, workers);
+        let (left, right) = (&pair[Side::Left], contenders(execution, pair, workers)?);
+        return match HashBuild::try_whole(execution, Side::Right, &right, workers)? {
+            Some(built) => HashProbe::new(execution, built).drain(execution, left, workers).map(drop),
+            None => choose_in_blocks(execution, [left, &right], workers),
+        };
     }
     let (build, mut input) = (&pair[side], pair[side.other()].clone());
     // The bits also keep a runtime filter from dropping a row for lacking a match in one block.
@@ -77,9 +82,44 @@ pub(super) fn join_in_blocks(execution: &Execution, side: Side, pair: &InputPair
     if owns_visited { EmitUnmatched { execution, side: side.other() }.input(&input, workers) } else { Ok(()) }
 }
 
-/// A row's one match may lie in any block. So some left rows are held, and the right rows that they have chosen so far
-/// are carried into the next block, where they compete again. The last block decides.
-fn choose_in_blocks(execution: &Execution, [left, right]: &InputPair, workers: usize) -> Result<()> {
+/// A row's one match may lie in any block. These are the right rows that some left row chooses within their own, and
+/// they are often few.
+fn contenders(execution: &Execution, [left, right]: &InputPair, workers: usize) -> Result<JoinInput> {
+    let context = execution.context;
+    let compared = left.source.project(&Vec::from_iter(0..execution.join.compared[Side::Left]));
+    let shuffle = Shuffle::new(context, &right.source.schema(), 1);
+    let (mut writer, _reader) = (shuffle.writer(), right.source.readers(context, 1));
+    let scan = right.source.scan(context)?;
+    let mut blocks = Blocks::new(execution, Side::Right, morsels_of(&*scan));
+    while blocks.has_next() {
+        let probe = HashProbe::new(execution, blocks.next(Vec::new(), workers)?);
+        let (build, chosen) = (&probe.build, Visited::new(context, probe.build.row_count));
+        let choose = |(): &mut (), morsel: Morsel| {
+            chosen.set_all(choices(execution, &probe, &morsel)?.into_iter().map(|id| build.place_of(id)));
+            Ok(())
+        };
+        compared.drain(context, workers, || (), choose)?;
+        for (chunk, &start) in build.rows.chunks().iter().zip(&build.starts) {
+            let partitions = chosen
+                .slice(start, chunk.rows)
+                .iter()
+                .map(|is_chosen| if is_chosen { 0 } else { NO_PARTITION })
+                .collect();
+            writer.push(chunk.clone(), partitions)?;
+        }
+    }
+    JoinInput::new(context, Projected::whole(Arc::new(shuffle.finish(vec![writer])?.swap_remove(0))))
+}
+
+fn choices(execution: &Execution, probe: &HashProbe, left: &Morsel) -> Result<Vec<RowId>> {
+    let mut ids = probe.find_single(execution, &left.chunk)?.map(|matches| matches.firsts).unwrap_or_default();
+    ids.retain(|&id| id != NO_ROW);
+    Ok(ids)
+}
+
+/// Holds some left rows, and carries the right rows that they have chosen so far into the next block, where those
+/// compete again. The last block decides.
+fn choose_in_blocks(execution: &Execution, [left, right]: [&JoinInput; 2], workers: usize) -> Result<()> {
     let context = execution.context;
     let _readers = [left, right].map(|input| input.source.readers(context, 1));
     let carried_row_bytes = HashBuild::cost(execution, right).div_ceil(right.size.rows as usize);
@@ -106,9 +146,7 @@ fn choose_in_blocks(execution: &Execution, [left, right]: &InputPair, workers: u
 }
 
 fn chosen_rows(execution: &Execution, probe: &HashProbe, lefts: &[Morsel], workers: usize) -> Result<Vec<Morsel>> {
-    let chosen = execution.context.map(workers, lefts, |left| probe.find_single(execution, &left.chunk))?;
-    let mut ids: Vec<_> =
-        chosen.into_iter().flatten().flat_map(|matches| matches.firsts).filter(|&id| id != NO_ROW).collect();
+    let mut ids = execution.context.map(workers, lefts, |left| choices(execution, probe, left))?.concat();
     ids.sort_unstable();
     ids.dedup();
     let rows = &probe.build.rows;
