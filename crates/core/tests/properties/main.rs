@@ -1,5 +1,6 @@
 //! Seeded comparisons with the plainest possible implementations, in ample memory and in almost none.
 
+mod as_of;
 mod buckets;
 mod census;
 mod join;
