@@ -257,6 +257,23 @@ describe('plans and reports', () => {
     expect(await warningsOf({ between: { ...BETWEEN, openEnded: true } })).not.toMatch('null bound');
   });
 
+  test('floats among decimals are warned of, and declared types settle it', async () => {
+    const folder = scratch();
+    writeFileSync(`${folder}/loans.csv`, 't\n0.3\n');
+    writeFileSync(`${folder}/tiers.csv`, 't,tier\n0.0,low\n0.3,high\n');
+    const source = (name: string, t: string) => ({
+      path: `${folder}/${name}.csv`,
+      csv: { verbatim: true, types: { t } },
+    });
+    for (const [type, tier, warnings] of [
+      ['float', 'low', [expect.stringContaining('mix floats')]],
+      ['decimal', 'high', []],
+    ]) {
+      const job = join(source('loans', type), source('tiers', 'decimal'), { asOf: { on: 't' }, select: ['tier'] });
+      expect([await job.toRows(), job.report.warnings]).toEqual([[{ tier }], warnings]);
+    }
+  });
+
   test('a multiplied left join points to pick and asOf', async () => {
     expect(await warningsOf({ how: 'left' })).toMatch(/Duplicate right keys.*`pick: 'first'`, or `asOf`/);
     expect(await warningsOf({ how: 'left', between: BETWEEN })).toMatch('Several matches multiplied 1 left row into 2');

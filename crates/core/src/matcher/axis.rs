@@ -178,7 +178,7 @@ impl Axis {
                 _ => {
                     let kinds = "numbers, dates, times, timestamps or durations";
                     let message =
-                        format!("`{option}` needs {kinds}, and {} is none of those. Convert it.", named(field));
+                        format!("`{option}` needs {kinds}, and {} is none of those. Convert it, or give a CSV column its type in `csv.types`.", named(field));
                     return Err(Error::new(Code::UnsupportedType, message));
                 }
             });
@@ -213,6 +213,10 @@ impl Axis {
     /// With room for a rank below that of any value.
     pub fn with_spare_rank(self) -> Self {
         Self { bits: self.bits + u32::from(self.scale != Scale::Float && self.bits == 64), ..self }
+    }
+
+    pub fn mixes_floats_and_fractions(&self) -> bool {
+        matches!(self.scale, Scale::Mixed(1..))
     }
 
     pub fn rank_bytes(&self) -> usize {

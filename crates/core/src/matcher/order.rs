@@ -141,6 +141,13 @@ impl Order {
 
     pub fn warnings(&self, sources: &[Projected; 2]) -> Vec<String> {
         let mut warnings = Vec::new();
+        if self.axis.mixes_floats_and_fractions() {
+            warnings.push(
+                "The ordering columns mix floats and decimals, which compare exactly: the float 0.3 is less than the \
+                 decimal 0.3. Give them one type, in a CSV file with `csv.types`."
+                    .to_owned(),
+            );
+        }
         for side in Side::BOTH {
             let &[start, end] = &self.columns[side][..] else { continue };
             let [start, end] = [start, end].map(|column| sources[side].field(column));
