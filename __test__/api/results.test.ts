@@ -48,7 +48,10 @@ describe('the report', () => {
 
   test('shows a key of each side when nothing matches', async () => {
     const { warnings } = await reportOf(objects('0042'), objects('42'));
-    expect(warnings).toEqual([expect.stringMatching(/left key: {"k":"0042"}.*right key: {"k":"42"}/)]);
+    expect(warnings).toEqual([
+      expect.stringMatching(/left key: {"k":"0042"}.*right key: {"k":"42"}/),
+      expect.stringContaining('leading zeros'),
+    ]);
     expect((await reportOf(objects(null), objects(1))).warnings[0]).toMatch('Every left key holds a null');
     expect(await reportOf([], objects(1))).toMatchObject({ warnings: [], matchRate: null });
   });
