@@ -45,8 +45,6 @@ export type Code =
   | 'VALUE_OUT_OF_RANGE'
   | 'INTERNAL';
 
-export type CsvType = 'text' | 'integer' | 'float' | 'decimal' | 'boolean' | 'date' | 'timestamp';
-
 export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
 
 export type Compression = 'snappy' | 'zstd' | 'gzip' | 'lz4' | 'brotli' | 'none';
@@ -105,6 +103,8 @@ export type CsvOptions = {
    */
   skipFooter?: number;
 };
+
+export type CsvType = 'text' | 'integer' | 'float' | 'decimal' | 'boolean' | 'date' | 'timestamp';
 
 /**
  * The rank at which a slice starts.

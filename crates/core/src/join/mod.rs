@@ -6,6 +6,7 @@
 //! [`EmitUnmatched`] then outputs the rows that stand alone. `output`
 //! assembles the batches of all of them.
 
+mod bound;
 mod build;
 mod cross;
 mod execution;
@@ -19,11 +20,12 @@ mod spec;
 mod unmatched;
 mod visited;
 
+pub use bound::Join;
+pub(crate) use bound::domain_of;
 pub(crate) use build::{BuildSide, HashBuild, Weighed};
 pub(crate) use execution::{Counters, Execution, JoinInput, Load};
 pub(crate) use probe::HashProbe;
 pub(crate) use runtime_filter::BloomFilter;
-pub(crate) use spec::domain_of;
-pub use spec::{How, Join, JoinSpec, Origin, OutputColumn, Side};
+pub use spec::{How, JoinSpec, Origin, OutputColumn, Side};
 pub(crate) use unmatched::EmitUnmatched;
 pub(crate) use visited::Visited;
