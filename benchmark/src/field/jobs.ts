@@ -23,6 +23,8 @@ export interface Job {
   isSorted?: true;
   /** Set when Polars would hold more pairs than fit in memory. */
   isTooLargeForPolars?: true;
+  /** Has saltjoin read its CSV with `verbatim`. The peers run as they otherwise do. */
+  isVerbatim?: true;
   /** Of the output. */
   format: 'parquet' | 'csv' | 'ndjson';
 }
@@ -48,6 +50,9 @@ const inPeriod = (market: string): Job =>
     between: ['t', 'valid_from', 'valid_to'],
   });
 
+const CSV_Q3 = job('x.csv', { right: 'medium.csv', on: ['id2', 'id2'], how: 'left' }, 'csv');
+const CSV_TPCH = job('lineitem.csv', { right: 'orders.csv', on: BY_ORDER }, 'csv');
+
 export const JOBS: Record<string, Job> = {
   q1: job('x.parquet', { right: 'small.parquet', on: ['id1', 'id1'] }),
   q2: job('x.parquet', { right: 'medium.parquet', on: ['id2', 'id2'] }),
@@ -70,8 +75,10 @@ export const JOBS: Record<string, Job> = {
     on: BY_ORDER,
     where: "o_orderdate >= DATE '1998-07-01'",
   }),
-  csv_q3: job('x.csv', { right: 'medium.csv', on: ['id2', 'id2'], how: 'left' }, 'csv'),
-  csv_tpch: job('lineitem.csv', { right: 'orders.csv', on: BY_ORDER }, 'csv'),
+  csv_q3: CSV_Q3,
+  csv_q3_verbatim: { ...CSV_Q3, isVerbatim: true },
+  csv_tpch: CSV_TPCH,
+  csv_tpch_verbatim: { ...CSV_TPCH, isVerbatim: true },
   csv_gz: job('orders.csv.gz', { right: 'customer.csv', on: BY_CUSTOMER }),
   ndjson: job('orders.ndjson', { right: 'customer.ndjson', on: BY_CUSTOMER }, 'ndjson'),
   csv_small: job('o20k.csv', { right: 'c5k.csv', on: BY_CUSTOMER }, 'csv'),

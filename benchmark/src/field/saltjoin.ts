@@ -3,7 +3,8 @@ import { type Join, join, type Source } from 'saltjoin';
 import type { Step, Task } from './jobs.js';
 
 const [json = '', output = '', ...flags] = process.argv.slice(2);
-const { left, steps, select }: Task = JSON.parse(json);
+const { left, steps, select, isVerbatim }: Task = JSON.parse(json);
+const csv = isVerbatim && { verbatim: true };
 
 function joinTo(rows: Source, step: Step): Join {
   const {
@@ -23,10 +24,10 @@ function joinTo(rows: Source, step: Step): Join {
   const memoryLimit = flags.find((flag) => flag.endsWith('MiB'));
   return join(
     rows,
-    { path: right, where },
+    { path: right, csv, where },
     { ...keys, ...matching, how, memoryLimit, select: selected, keepOrder: flags.includes('keep-order') },
   );
 }
 
 const [first, ...later] = steps;
-await later.reduce(joinTo, joinTo(left, first)).writeTo(output, { sync: !flags.includes('no-sync') });
+await later.reduce(joinTo, joinTo({ path: left, csv }, first)).writeTo(output, { sync: !flags.includes('no-sync') });

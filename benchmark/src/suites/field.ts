@@ -3,6 +3,7 @@ import { prepare } from '../field/data.js';
 import { JOBS, type Job, OWN_JOBS } from '../field/jobs.js';
 import { type Entrant, peerScript, type Result, race, type ScriptFlag, saltjoinScript } from '../field/race.js';
 import { duration, geometricMean, mebibytes, startTable, times } from '../figures.js';
+import { objects } from '../objects/index.js';
 import type { Settings } from '../settings.js';
 
 /** The jobs of the geometric mean. */
@@ -16,7 +17,7 @@ const VARIANTS: Record<string, { base: string; other?: string; flag?: ScriptFlag
   as_of_128mib: { base: 'as_of', flag: '128MiB' },
   range_128mib: { base: 'range_large', flag: '128MiB' },
 };
-const NAMES = [...Object.keys(JOBS), ...Object.keys(VARIANTS)];
+const NAMES = [...Object.keys(JOBS), ...Object.keys(VARIANTS), 'objects'];
 const OWN = [saltjoinScript(), saltjoinScript('no-sync')];
 
 export async function field(settings: Settings): Promise<void> {
@@ -31,7 +32,7 @@ export async function field(settings: Settings): Promise<void> {
   const run = async (name: string, entrants: Entrant[]) =>
     race(await prepare(settings.dataFolder, name, (JOBS[name] ?? OWN_JOBS[name]) as Job), entrants, settings);
 
-  for (const name of chosen) {
+  for (const name of chosen.filter((each) => each !== 'objects')) {
     const variant = VARIANTS[name];
     if (variant) {
       const { base, other = base, flag } = variant;
@@ -62,4 +63,5 @@ export async function field(settings: Settings): Promise<void> {
     print(['Geometric mean, `q1` to `tpch`', ...names.map(() => ''), ...means.map(times)]);
   }
   sizes.forEach(startTable('Output sizes', ['Job', ...names]));
+  if (chosen.includes('objects')) await objects(settings);
 }
