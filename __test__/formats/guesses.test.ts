@@ -28,6 +28,8 @@ describe('an encoding', () => {
     ['windows-1250', ['Dvořák', 'Plzeň', 'České Budějovice']],
     ['iso-8859-15', ['São Paulo', 'Málaga', 'Besançon', 'Müller']],
     ['iso-8859-15', ['Zoë']],
+    ['iso-8859-15', ['£0.99', '£1.50', '£2.25']],
+    ['iso-8859-15', ['5 µg', '7 µg', '9 µg', '20 °C']],
     ['windows-1251', ['Москва', 'Казань']],
     ['windows-1254', ['İstanbul', 'Eskişehir', 'Elazığ']],
     ['shift_jis', ['東京都の表参道', 'ポートタワー', 'おおさかの天気']],
@@ -101,6 +103,14 @@ describe('quotes', () => {
     },
   );
 
+  test.for(['def f():\n\treturn 1', 'a\nb\tc'])('around %j in our own TSV are kept', async (text) => {
+    const rows = [
+      { id: 1n, text },
+      { id: 2n, text: 'x' },
+    ];
+    expect((await read(save('a.tsv', (await written(copyOf(rows, 'id'), 'tsv')).text))).rows).toEqual(rows);
+  });
+
   test('that swallow whole rows between commas are announced', async () => {
     const { rows, warnings } = await read(save('a.csv', 'id,title,year\n1,"Open,1940\n2,12",1999\n'));
     expect([rows.length, warnings]).toEqual([1, naming('line 2', 'csv.quote: false')]);
@@ -116,6 +126,11 @@ describe('spelling', () => {
     const direct = copyOf(save(`a.${extension}`, text), 'id', { keepOrder: true });
     expect(await written(direct, extension)).toEqual({ text, warnings: [] });
     expect((await written(copyOf(direct, 'id', { keepOrder: true }), extension)).text).toBe(text);
+  });
+
+  test('of a whole key beside spelled ones has no point', async () => {
+    const job = join(save('a.csv', 'id\n01\n'), [{ id: 1 }, { id: 2 }], { on: 'id', how: 'full', keepOrder: true });
+    expect((await written(job)).text).toBe('id\n01\n2\n');
   });
 
   test('of a typed file has its .0', async () => {
@@ -158,10 +173,22 @@ describe('rows that are not data', () => {
       'Item,,Total\nOpening,,"1,000.00"\nIn,,5\nOut,,4\n\nDate,id,Amount,Balance\n01/15/2024,A,1,2\n01/20/2024,C,3,4\n',
       6,
     ],
+    ['id\n1\n2\n\nid,v\nA,1\nC,2\n', 5],
+    ['Sales,,\nid,2023,2024\nA,1,2\nC,3,4\n', 2],
     ['Source,Figures,,\n,,,\nid,Code,2020,2021\nA,B,1,2\nC,D,3,4\n', 3],
   ])('above the table in %j are skipped', async ([text, line]) => {
     const found = await read(save('a.csv', text));
     expect([column(found, 'id'), found.warnings]).toEqual([['A', 'C'], naming(`line ${line}`, 'csv.skipRows')]);
+  });
+
+  test('a delimiter that only the last lines hold is not taken', async () => {
+    const { rows, warnings } = await read(save('a.csv', 'id\nAnn\nBob\n\nSmith|John\nDoe|Jane\n'));
+    expect([rows.length, warnings]).toEqual([4, []]);
+  });
+
+  test('a header that may be a title is announced', async () => {
+    const { warnings } = await read(save('a.csv', 'Customers,\nid,name\na,x\n'), 'Customers');
+    expect(warnings).toEqual(naming('csv.skipRows'));
   });
 
   test('a narrower table below is not taken for the data', async () => {
@@ -187,10 +214,12 @@ describe('rows that are not data', () => {
     expect(column(await read({ path, csv: { comment: '-,kg' } }), 'mass')).toEqual([2.5, 4.5]);
   });
 
-  test('ordinary first and last rows are not', async () => {
-    const path = save('a.csv', 'id,name,n\n1,Sum 41,\n2,Ann,5\n3,Total Recall,\n');
-    expect((await read(path)).warnings).toEqual([]);
-  });
+  test.for(['1,a,4\n2,b,5\n3,,', '1,a,4\n3,Total Energies,5', 'x,a,4\ny,Total,5', 'Total,a,5', 'x,a,NA\ny,b,5'])(
+    '%j is ordinary',
+    async (rows) => {
+      expect((await read(save('a.csv', `id,name,n\n${rows}\n`))).warnings).toEqual([]);
+    },
+  );
 });
 
 describe('options', () => {
@@ -232,6 +261,14 @@ describe('options', () => {
     await expectFailure(() => job({ n: 'integer' }), 'INVALID_FILE', 'line 3', '"2.5"', 'csv.types');
     await expectFailure(() => job({ nn: 'text' }), 'UNKNOWN_COLUMN', 'Did you mean "n"');
     await expectFailure(() => job({ n: 'int' }), 'INVALID_OPTION', 'csv.types');
+  });
+
+  test.for([
+    ['decimal', '1,5'],
+    ['date', '12/25/2024'],
+  ])('the value that is no %s is the one blamed', async ([type, valid]) => {
+    const source = { path: save('a.csv', `id;v\n1;${valid}\n2;x\n`), csv: { types: { v: type } } };
+    await expectFailure(() => read(source), 'INVALID_FILE', 'line 3', '"x"');
   });
 
   test('another quote, and comments anywhere', async () => {

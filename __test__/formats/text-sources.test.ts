@@ -90,6 +90,16 @@ describe('explain', () => {
     await expectFailure(() => job.toRows(), 'INVALID_FILE', `line ${rows + 2}`);
   });
 
+  test('estimates rows that span lines', async () => {
+    const path = save('a.csv', `id,pad\n${`1,"a\n${'x'.repeat(90)}\nb"\n`.repeat(rows)}`);
+    expect((await join(path, ROWS, { on: 'id' }).explain()).left.rows / rows).toBeCloseTo(1, 1);
+  });
+
+  test('finds a column that only the last object has', async () => {
+    const path = save('a.json', `${`{"id":1,"pad":"${'x'.repeat(80)}"}\n`.repeat(rows)}{"id":1,"late":1}\n`);
+    expect((await join(path, ROWS, { on: 'id', select: ['late'] }).explain()).left.rows).toBe(rows + 1);
+  });
+
   test('counts the rows of a small file, and for `skewThreshold`', async () => {
     const small = await join(save('a.csv', CSV), ROWS, { on: 'id' }).explain();
     const counted = await join(save('a.csv', text()), ROWS, { on: 'id', skewThreshold: 9 }).explain();
@@ -126,6 +136,11 @@ describe.skipIf(process.platform === 'win32')('pipes', () => {
     ),
   ])('%s', (command) => {
     expect(inShell(`${command} --on user`)).toMatchObject({ lines: JOINED, status: 0 });
+  });
+
+  test('one writer can feed both sides', () => {
+    const { lines } = inShell('mkfifo a b; (echo k; seq 100000) | tee a > b & saltjoin join a b --on k');
+    expect(lines.length).toBe(100_001);
   });
 
   test('standard input can be both sides', () => {

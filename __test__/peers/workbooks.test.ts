@@ -48,6 +48,11 @@ describePeers('a workbook', () => {
     expect((await read({ ...source, csv: { skipFooter: 1 } })).rows).toEqual([{ id: 7n, sum: 14n }]);
   });
 
+  test('skips rows, not lines', async () => {
+    const source = { path, sheet: 'Notes', csv: { skipRows: 1, comment: '#', skipFooter: 1 } };
+    expect(await read(source)).toEqual({ rows: [{ id: 5n, n: '#' }], warnings: [] });
+  });
+
   test("has its text keys compared in the other side's type", async () => {
     expect(await join(path, [{ zip: 501 }], { on: 'zip', select: ['zip'] }).toRows()).toEqual([{ zip: '00501' }]);
   });

@@ -3,6 +3,7 @@ import type { RecordBatch, Table } from 'apache-arrow';
 import type { Demand } from '../arrow/demand.js';
 import { loadArrow } from '../arrow/load.js';
 import type { Destination, Execution, Input, JoinTask, OpenJoin, Producer } from '../engines/engine.js';
+import type { ErrorCode, JoinError } from '../errors.js';
 import type { WrittenFile } from '../native/contract.js';
 import { reportOf } from '../plan/report.js';
 import type { Plan, Report } from '../plan/types.js';
@@ -53,6 +54,8 @@ export function join(left: unknown, right: unknown, options: unknown): unknown {
   return new LazyJoin(leftHandle, rightHandle, settings, readsOnlyKeys(options as object));
 }
 
+const PREVIEW_FAULTS: ErrorCode[] = ['UNKNOWN_COLUMN', 'INCOMPATIBLE_KEYS', 'INVALID_FILE', 'INVALID_OPTION'];
+
 const isProducer = (join: OpenJoin): join is OpenJoin & Producer => join.feed !== undefined;
 
 class LazyJoin implements Join {
@@ -78,9 +81,21 @@ class LazyJoin implements Join {
     return this.#report;
   }
 
-  explain(): Promise<Plan> {
+  /** What a preview of text files refuses may be settled by the rest of them. */
+  async explain(): Promise<Plan> {
+    const { run, tuning } = this.#settings;
+    const isPreview = !run.engine && tuning.skewThreshold === undefined && (this.#left.isFiles || this.#right.isFiles);
+    return this.#explain(isPreview).catch(async (error: JoinError) => {
+      if (!isPreview || !PREVIEW_FAULTS.includes(error.code)) throw error;
+      // A stream or a pipe cannot be opened again.
+      return this.#explain(false).catch((again: JoinError) =>
+        Promise.reject(again.code === 'INVALID_SOURCE' ? error : again),
+      );
+    });
+  }
+
+  #explain(isPreview?: boolean): Promise<Plan> {
     return Run.perform(this.#settings.run, async (run) => {
-      const isPreview = this.#settings.tuning.skewThreshold === undefined;
       const open = await this.#open(run, 'plan', finalDemand('plan'), { isPreview });
       const { plan } = await planToExplain(open, this.#settings);
       await run.checkSources();

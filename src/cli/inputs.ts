@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import type { FileSource, JoinOptions, RunOptions } from '../api/types.js';
 import { JoinError } from '../errors.js';
 import { type CsvOptions, SIDES, type Side } from '../native/contract.js';
+import { formatOfSourceName } from '../storage/formats.js';
 import type { S3Settings } from '../storage/index.js';
 import { addFlags, type Flag, pick, RESOURCE_FLAGS, RESULT_FLAGS, S3_FLAGS, SKEW_FLAGS, toOptions } from './flags.js';
 import { matchingOptionsOf, TIME_JOIN_FLAGS } from './matching-flags.js';
@@ -54,7 +55,10 @@ export function sourceOf(command: Command, path: string | string[], side?: Side)
     ...(side && pick<Options>(command, flags, side)),
   });
   const csv = merge<CsvOptions>(CSV_FLAGS);
-  return { path, ...merge<Partial<FileSource>>(SOURCE_FLAGS), ...(hasAny(csv) && { csv }) };
+  const source = { path, ...merge<Partial<FileSource>>(SOURCE_FLAGS), ...(hasAny(csv) && { csv }) };
+  // `--sheet` is for the sides that may be workbooks.
+  const format = source.format ?? formatOfSourceName(String(path)) ?? 'xlsx';
+  return side && format !== 'xlsx' ? { ...source, sheet: pick<FileSource>(command, SOURCE_FLAGS, side).sheet } : source;
 }
 
 export function runOptionsOf(command: Command): RunOptions {

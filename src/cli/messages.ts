@@ -12,6 +12,7 @@ const S3_SETTINGS = /the s3 option\b/;
 const MENTION = new RegExp([USER_TEXT, IN_BACKTICKS, IN_PROSE, S3_SETTINGS].map(({ source }) => source).join('|'), 'g');
 
 const OPTION = /^(?:(csv|s3|asOf|between|overlaps)\.)?(\w+)(?:: (.+))?$/;
+const RANGE_OPTION = /^(between|overlaps): \{ (.+), bounds: ('..') \}$/;
 const NESTED_OPTION = /^(csv|s3): \{ (.+) \}$/;
 
 /** Spells each option that a message names as the flag that `command` has for it. */
@@ -24,6 +25,8 @@ export function nameFlags(message: string, command: Command): string {
 }
 
 function asFlag(code: string, command: Command): string | undefined {
+  const [, range, columns = '', bounds] = RANGE_OPTION.exec(code) ?? [];
+  if (range) return `--${range} ${columns.match(new RegExp(USER_TEXT, 'g'))?.join()} --bounds ${bounds}`;
   const [, group, name, value] = OPTION.exec(code.replace(NESTED_OPTION, '$1.$2')) ?? [];
   if (name === undefined) return undefined;
   const flag = flagNameOf(name === 'destination' ? 'out' : name).replace('--', group === 's3' ? '--s3-' : '--');

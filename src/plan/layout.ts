@@ -66,10 +66,22 @@ export function layOut(left: SourceColumns, right: SourceColumns, shape: Shape, 
     ...(shape.keepOrder && { keepOrder: true }),
     ...(shape.ignoreCase && { ignoreCase: true }),
     ...(shape.trimKeys && { trimKeys: true }),
-    ...(shape.matching && matchingSpecOf(shape.matching, { left: leftColumns, right: rightColumns })),
+    ...(shape.matching &&
+      matchingSpecOf(shape.matching, {
+        left: matched(leftColumns, left, keys.left),
+        right: matched(rightColumns, right, keys.right),
+      })),
     output,
   };
   return { spec, leftOn, rightOn, ...(shape.matching && { matching: shape.matching.options }) };
+}
+
+/** A column other than a key is compared in its further form, if it was given one. */
+function matched(columns: Column[], { compared }: SourceColumns, keys: readonly number[]): Column[] {
+  return columns.map(({ name, column }) => ({
+    name,
+    column: (!keys.includes(column) && compared?.get(column)) || column,
+  }));
 }
 
 export function columnsRead(spec: JoinSpec, side: Side): number[] {
@@ -133,7 +145,14 @@ export function knownKeyValues(keys: readonly Readonly<Record<string, unknown>>[
 export function standInNames(side: Side, shape: Shape, otherNames: readonly string[]): string[] {
   const keys = [...shape[`${side}On`], ...(shape.matching ? namesIn(shape.matching, side, otherNames) : [])];
   const otherIsOutput = side === 'right' || keepsRight(shape.how);
-  const supplied = [...keys, ...(otherIsOutput ? otherNames : []), ...(shape.indicator ? [shape.indicator] : [])];
+  const suffixed =
+    side === 'right' ? keys.filter((name) => otherNames.includes(name)).map((name) => name + shape.suffix) : [];
+  const supplied = [
+    ...keys,
+    ...suffixed,
+    ...(otherIsOutput ? otherNames : []),
+    ...(shape.indicator ? [shape.indicator] : []),
+  ];
   const suppliers = matcherOf(supplied);
   const missing = (shape.select ?? []).filter((name) => suppliers(name).length === 0);
   // A suffixed name is the right side's column, renamed because the left side has one too.

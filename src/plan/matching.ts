@@ -115,6 +115,12 @@ export function conditionNote({ order, condition }: JoinSpec, isOrderable: (side
   return cost;
 }
 
+/** The names of the columns that `expr` compares by their order with another column. */
+export function orderedAmongThemselves(expr: Expr): string[] {
+  const parts = expr.kind === 'not' ? [expr.operand] : expr.kind === 'and' || expr.kind === 'or' ? expr.operands : null;
+  return parts?.flatMap(orderedAmongThemselves) ?? limitsIn(expr).flatMap(({ low, high }) => [low, high]);
+}
+
 /** The comparisons of two columns that must all hold. */
 function limitsIn(expr: Expr): { low: string; high: string; isStrict: boolean }[] {
   const limit = (low: Expr, high: Expr, isStrict: boolean) =>

@@ -27,6 +27,9 @@ def with_xlsxwriter(name, **options):
             for column, value in enumerate(row):
                 style = book.add_format({"num_format": FORMATS.get(type(value), "General")})
                 sheet.write(number + 2, column + 1, value, style)
+        notes = book.add_worksheet("Notes")
+        for number, row in enumerate([["Report\n2024"], ["id", "n"], ["# not", 1], [5, "#"], ["Note: a\nb"]]):
+            notes.write_row(number, 0, row)
         other.write_row(0, 0, ["id", "sum"])
         other.write(1, 0, 7)
         other.write_formula(1, 1, "=A2*2", None, 14)

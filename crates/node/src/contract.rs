@@ -41,7 +41,7 @@ pub enum Operation {
         stream: Option<u32>,
     },
     OpenFiles {
-        files: FileSet,
+        files: Box<FileSet>,
         keys: Vec<FileKey>,
         #[ts(optional)]
         filter: Option<Expr>,

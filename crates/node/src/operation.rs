@@ -120,7 +120,7 @@ impl Workspace {
                 });
                 let keys = keys.collect::<Result<Vec<_>>>()?;
                 let saltjoin_io::Opened { source, inferred, warnings } =
-                    saltjoin_io::open(context, files, &keys, filter.as_ref(), channel.clone())?;
+                    saltjoin_io::open(context, *files, &keys, filter.as_ref(), channel.clone())?;
                 let source = Arc::new(source);
                 let opened =
                     Opened { fields: schema_to_json(&source.schema()), number: self.sources.add(source.clone()) };
@@ -220,7 +220,8 @@ impl Workspace {
         if let Some(CopiedCells { sources, spec, spans }) = copied.filter(|_| !run.has_store) {
             let source = |side: usize| sources[side].clone().map_or_else(|| self.sources.get(bound.sources[side]), Ok);
             sink = FileSink::with_spans(context, spans, bound.join.schema(), output, channel)?;
-            outcome = execute(context, &join_of([source(0)?, source(1)?], &spec)?, &run.plan, &sink, None)?;
+            let join = join_of([source(0)?, source(1)?], &spec)?.profiled_as(&bound.join);
+            outcome = execute(context, &join, &run.plan, &sink, None)?;
         } else {
             sink = FileSink::create(context, bound.join.schema(), output, channel)?;
             outcome = self.run(run, &sink)?;

@@ -9,6 +9,7 @@ export type Purpose = 'plan' | 'run';
 export interface SourceHandle {
   /** Without a `demand`, every column of objects is converted. */
   open(run: Run, purpose: Purpose, demand?: Demand): Promise<Input> | Input;
+  isFiles?: boolean;
   /** How many joins in it have no `memoryLimit` of their own, and so share that of the join that reads it. */
   unlimitedJoins?: number;
   /** Closes what the caller handed over, after a failure that came before or after `open`. */

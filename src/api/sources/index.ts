@@ -48,7 +48,7 @@ export function guard(run: Run, ...handles: SourceHandle[]): void {
 }
 
 function fixedHandle(input: Input): SourceHandle {
-  return { open: () => input };
+  return { open: () => input, isFiles: input.kind === 'files' };
 }
 
 function itemsHandle(source: object, owner: string, types?: PropertyTypes): SourceHandle {

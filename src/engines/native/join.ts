@@ -43,13 +43,16 @@ import {
   standInWarnings,
   startProducer,
 } from './sources.js';
+import { checkFilter, checkMatchedColumns } from './text-comparisons.js';
 
 type Ending = { outcome: Outcome };
 
 export async function openJoin(resources: Resources, task: JoinTask): Promise<OpenJoin> {
   const { left, right } = await openSides(resources, task);
   checkDeclaredNames(left, right);
+  for (const source of [left, right]) checkFilter(source);
   const layout = layOut(columnsOf(left), columnsOf(right), task.shape, task.skewOn);
+  checkMatchedColumns({ left, right }, layout.spec);
   const used = (...sides: Side[]) => sides.flatMap((side) => columnsRead(layout.spec, side));
   const both = left === right && withReadWarnings(left, used(...SIDES));
   const sides = {

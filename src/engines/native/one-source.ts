@@ -7,6 +7,7 @@ import { countedKeys } from '../key-values.js';
 import { checkDeclaredNames, withReadWarnings } from './read-warnings.js';
 import type { Resources } from './resources.js';
 import { columnsOf, listingsOf, openSource, startProducer } from './sources.js';
+import { checkFilter } from './text-comparisons.js';
 
 export async function takeCensus(
   resources: Resources,
@@ -15,6 +16,7 @@ export async function takeCensus(
 ): ReturnType<Session['takeCensus']> {
   const source = await openSource(resources, input, task.on);
   checkDeclaredNames(source);
+  checkFilter(source);
   const keys = findKeyColumns(columnsOf(source), task.on);
   const columns = keys.map(({ column }) => column);
   const { native } = await startProducer(resources, source, new Set(columns));
@@ -33,6 +35,7 @@ export async function writeBuckets(
 ): Promise<Written> {
   const source = withReadWarnings(await openSource(resources, input, on));
   checkDeclaredNames(source);
+  checkFilter(source);
   const columns = findKeyColumns(columnsOf(source), on).map(({ column }) => column);
   const inputs = listingsOf(source);
   const staged = await resources.storage().stageBuckets(destination, buckets, { overwrite, sync, inputs });

@@ -1,7 +1,8 @@
 /** Opens a join's two sources, so that a key in text gets a type that compares with the other side's. */
 import { type FieldJson, kindOf } from '../../arrow/fields.js';
 import { type FileKey, SIDES, type Side } from '../../native/contract.js';
-import { standInNames } from '../../plan/layout.js';
+import { type Shape, standInNames } from '../../plan/layout.js';
+import { namesIn } from '../../plan/matching.js';
 import { matchesOf } from '../../plan/names.js';
 import { quote } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
@@ -18,6 +19,7 @@ const VAGUENESS = { typed: 0, folders: 1, text: 2, nothing: 3 };
 interface KeyColumn {
   name: string;
   column: number;
+  kind: string;
   hasType: boolean;
   isText: boolean;
   isInferred: boolean;
@@ -37,7 +39,10 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<S
       return { left: source, right: source };
   }
 
-  const listings = { left: await list(resources, task.left), right: await list(resources, task.right) };
+  // Together, since one writer may feed two pipes. The left side's fault is the one reported.
+  const listed = { left: list(resources, task.left), right: list(resources, task.right) };
+  listed.right.catch(() => {});
+  const listings = { left: await listed.left, right: await listed.right };
   const on = (side: Side) => shape[`${side}On`];
   const vagueness = (side: Side) =>
     lacksSchema(task[side]) ? VAGUENESS.nothing : vaguenessOf(listings[side], on(side));
@@ -85,9 +90,31 @@ export async function openSides(resources: Resources, task: JoinTask): Promise<S
       stale.add(side);
     }
   }
+  for (const [side, floats] of floatsBesideDecimals(sides as Sides, shape)) {
+    cues[side].push(...floats);
+    stale.add(side);
+  }
   for (const side of stale) await openSide(side);
   const { left, right } = sides as Sides;
   return { left: warned(left, warnings.left), right: warned(right, warnings.right) };
+}
+
+/** Text that reads as floats is compared with decimals by its digits, or 0.3 would be less than 0.30. */
+function floatsBesideDecimals(sides: Sides, { matching }: Shape): [Side, FileKey[]][] {
+  if (!matching) return [];
+  const compared = (side: Side, kind: string) =>
+    namesIn(matching, side, namesOf(sides[otherOf(side)].native)).flatMap((name) => {
+      const found = keyColumn(sides[side], name);
+      return found?.kind === kind ? [{ ...found, source: sides[side].native }] : [];
+    });
+  const [decimal] = SIDES.flatMap((side) => compared(side, 'decimal'));
+  if (!decimal) return [];
+  return SIDES.flatMap((side): [Side, FileKey[]][] => {
+    const floats = compared(side, 'float').filter(({ isInferred }) => isInferred);
+    return floats.length > 0
+      ? [[side, floats.map(({ name }) => ({ name, like: [decimal.source, decimal.column] }))]]
+      : [];
+  });
 }
 
 const otherOf = (side: Side) => (side === 'left' ? 'right' : 'left');
@@ -99,7 +126,7 @@ function keyColumn(source: OpenSource, wanted: string): KeyColumn | undefined {
   if (column === undefined) return undefined;
   const { fields, inferred = [] } = source.native;
   const kind = kindOf(fields[column] as FieldJson) ?? 'null';
-  const type = { hasType: kind !== 'null', isText: kind === 'text' };
+  const type = { kind, hasType: kind !== 'null', isText: kind === 'text' };
   const isRespelled = compared?.has(column) ?? false;
   return { name: names[column] ?? '', column, ...type, isInferred: inferred.includes(column), isRespelled };
 }

@@ -5,6 +5,7 @@ import { loadArrow } from '../../arrow/load.js';
 import { JoinError } from '../../errors.js';
 import type { FileKey, JoinSpec, NativeSource, Side } from '../../native/contract.js';
 import type { SourceColumns } from '../../plan/layout.js';
+import { columnsMatched } from '../../plan/matching.js';
 import type { Plan } from '../../plan/types.js';
 import { quote } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
@@ -49,7 +50,7 @@ export function needsSpark(table: string): JoinError {
 
 /** A source without a schema takes any name in `select`, a misspelt one too. */
 export function standInWarnings({ input }: OpenSource, side: Side, spec: JoinSpec): string[] {
-  const keys = spec[`${side}On`];
+  const keys = [...spec[`${side}On`], ...columnsMatched(spec, side)];
   const declared = (input.kind === 'batches' && input.declared?.fields.length) || 0;
   const assumed = spec.output.filter(
     (column) => column.from === side && column.column >= declared && !keys.includes(column.column),

@@ -42,7 +42,7 @@ export class Pipes {
     if (!isStandard && !stats?.isFIFO()) return undefined;
     const name = isStandard ? STANDARD_INPUT : path;
     if (!this.#copies.has(name))
-      this.#copies.set(name, this.#copy(name, isStandard ? standardInput() : await fifo(path)));
+      this.#copies.set(name, this.#copy(name, isStandard ? standardInput : () => fifo(path)));
     return this.#copies.get(name);
   }
 
@@ -61,8 +61,9 @@ export class Pipes {
     await Promise.allSettled([...this.#copies.values()].map(async (pipe) => (await pipe).copy.close()));
   }
 
-  #copy(path: string, stream: Readable): Promise<Pipe> {
+  #copy(path: string, start: () => Readable | Promise<Readable>): Promise<Pipe> {
     return attempt(`copy ${path} to ${this.#folder}`, async () => {
+      const stream = await start();
       const name = `${this.#folder}/saltjoin-${randomId()}.pipe`;
       const copy = await open(name, 'wx+', 0o600);
       try {

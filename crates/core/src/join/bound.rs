@@ -122,6 +122,12 @@ impl Join {
         })
     }
 
+    /// Takes over what the profile saw of `other`, which has the same keys and rows.
+    #[must_use]
+    pub fn profiled_as(self, other: &Self) -> Self {
+        Self { sampled_keys: other.sampled_keys.clone(), ..self }
+    }
+
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow_array::{
-    Array, ArrayRef, FixedSizeBinaryArray, LargeBinaryArray, LargeListArray, StructArray, cast::AsArray,
+    Array, ArrayRef, FixedSizeBinaryArray, LargeBinaryArray, LargeListArray, StringArray, StructArray, cast::AsArray,
     types::Int64Type,
 };
 use arrow_schema::{DataType, Field, IntervalUnit, TimeUnit};
@@ -105,6 +105,12 @@ pub fn to_merged(array: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
     let source = array.data_type();
     if source == target || source == &DataType::Null {
         return retype(array, target);
+    }
+    if source.is_floating() && *target == DataType::Utf8 {
+        // Beside keys as their file spells them, a whole number has no point.
+        let text = checked_cast(array, target)?;
+        let bare = text.as_string::<i32>().iter().map(|text| text.map(|text| text.strip_suffix(".0").unwrap_or(text)));
+        return Ok(Arc::new(bare.collect::<StringArray>()));
     }
     if let (DataType::Struct(own), DataType::Struct(fields)) = (source, target) {
         let partners = pair_fields(fields, own).map(|(partners, _)| partners).unwrap_or_default();

@@ -66,7 +66,7 @@ pub(crate) fn near_misses(context: &Context, join: &Join, unmatched: u64, rows: 
     } else if size.rows > right.iter().map(|chunk| chunk.rows as u64).sum() {
         source.drain(context, context.threads, || (), |(), morsel| search.visit(&morsel.chunk))?;
     }
-    search.warnings()
+    search.warnings(size.is_complete)
 }
 
 fn distinct_keys(encoder: &KeyEncoder, sample: Vec<Chunk>) -> Result<Chunk> {
@@ -156,11 +156,14 @@ impl<'a> Search<'a> {
         (best.len() >= 2 * third.len().max(unshifted).max(1)).then(|| shifts.swap_remove(0))
     }
 
-    fn warnings(&self) -> Result<Vec<String>> {
-        let lacking = self.lacking().count();
+    /// Unless `is_counted`, only a sample of the right keys was searched.
+    fn warnings(&self, is_counted: bool) -> Result<Vec<String>> {
+        let (lacking, bound) = (self.lacking().count(), if is_counted { "" } else { "at least " });
         let opening = |count: usize| {
             let [count, lacking] = [count, lacking].map(|count| show_count(count as u64));
-            format!("Of the sampled left keys that the right side lacks, {count} of {lacking} would match but for")
+            format!(
+                "Of the sampled left keys that the right side lacks, {bound}{count} of {lacking} would match but for"
+            )
         };
         let mut by_cause: BTreeMap<Folding, Vec<(usize, &Chunk)>> = BTreeMap::new();
         let respelled = self.respelled()?;
@@ -180,7 +183,9 @@ impl<'a> Search<'a> {
             causes.into_iter().zip(respelled).for_each(|(cause, pair)| by_cause.entry(cause).or_default().push(pair));
         }
         let mut warnings = Vec::new();
-        for (mut folding, pairs) in by_cause.into_iter().filter(|(_, pairs)| pairs.len() * EXPLAINED_RATIO >= lacking) {
+        for (mut folding, pairs) in
+            by_cause.into_iter().filter(|(_, pairs)| !is_counted || pairs.len() * EXPLAINED_RATIO >= lacking)
+        {
             let mut in_force = self.join.folding;
             let causes = CAUSES.iter().filter(|cause| *(cause.field)(&mut folding) && !*(cause.field)(&mut in_force));
             let (names, remedies): (Vec<_>, Vec<_>) = causes.map(|cause| (cause.name, cause.remedy)).unzip();

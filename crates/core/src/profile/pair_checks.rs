@@ -83,10 +83,15 @@ impl Sink for Repeats<'_> {
             let positions = chunk.columns[shown[0] + shown[1] + side as usize].as_primitive::<UInt64Type>().values();
             let Some(row) = positions.iter().position(|&position| !seen.set(position)) else { continue };
             let first = [0, shown[0]][side];
-            let values = show_key(&chunk.project(&Vec::from_iter(first..first + shown[side])), row);
+            let which = match shown[side] {
+                0 => format!("row {}", positions[row] + 1),
+                count => {
+                    format!("the one with {}", show_key(&chunk.project(&Vec::from_iter(first..first + count)), row))
+                }
+            };
             let [own, other] = side.arrange("left", "right");
             let message = format!(
-                "`validate: '{}'` allows a {own} row only one match, but the one with {values} matches several {other} \
+                "`validate: '{}'` allows a {own} row only one match, but {which} matches several {other} \
                  rows. Remove the duplicates or overlaps there.",
                 self.shape
             );

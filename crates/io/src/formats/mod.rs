@@ -58,11 +58,21 @@ pub fn open(context: &Context, set: &FileSet, objects: Vec<Object>, keys: &[KeyH
         InputFormat::Tsv => csv::open(&reader, objects, Flavor::Tsv),
         InputFormat::Xlsx => {
             // One at a time, since each holds its shared strings.
-            let sheets = objects.iter().map(|object| xlsx::sheet_as_csv(context, object, set.sheet.as_deref()));
-            let (delimiter, encoding) = (Some(",".into()), Some("utf-8".into()));
-            reader.options =
-                CsvOptions { delimiter, encoding, decimal: None, quote: None, escape: None, ..reader.options };
-            csv::open(&reader, sheets.collect::<Result<_>>()?, Flavor::Sheet)
+            let sheet = |object| xlsx::sheet_as_csv(context, object, set.sheet.as_deref(), &reader.options);
+            let sheets = objects.iter().map(sheet).collect::<Result<_>>()?;
+            let CsvOptions { date_order, header, null_values, verbatim, types, skip_rows, .. } = reader.options;
+            reader.options = CsvOptions {
+                delimiter: Some(",".into()),
+                encoding: Some("utf-8".into()),
+                skip_rows: skip_rows.map(|_| 0),
+                date_order,
+                header,
+                null_values,
+                verbatim,
+                types,
+                ..CsvOptions::default()
+            };
+            csv::open(&reader, sheets, Flavor::Sheet)
         }
     }
 }

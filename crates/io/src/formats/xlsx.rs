@@ -5,11 +5,12 @@ use std::{
     io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write},
 };
 
-use calamine::{DataRef, ExcelDateTime, Reader as _, SheetType, SheetVisible, Xlsx, XlsxError};
+use calamine::{DataRef, DataType as _, ExcelDateTime, Reader as _, SheetType, SheetVisible, Xlsx, XlsxError};
 use saltjoin_core::{Code, Context, Error, Result};
 
 use super::csv::quote;
 use crate::{
+    CsvOptions,
     limits::{MAX_COLUMNS, check_expansion, too_many_columns},
     read::object::{Object, ObjectReader},
     values::{print::write_bare_float, quoted},
@@ -22,7 +23,8 @@ const MAX_ROWS: u32 = 1 << 20;
 const END_OF_DAYS: f64 = 2_958_466.0;
 const MILLISECONDS_PER_DAY: f64 = 86_400_000.0;
 
-pub fn sheet_as_csv(context: &Context, object: &Object, sheet: Option<&str>) -> Result<Object> {
+/// Leaves out the rows that `options` skip.
+pub fn sheet_as_csv(context: &Context, object: &Object, sheet: Option<&str>, options: &CsvOptions) -> Result<Object> {
     let read = || Ok::<_, Error>(ObjectReader::new(object.open(context)?, STEP_BYTES));
     check_archive(context, object, read()?)?;
     let invalid = |cause| match cause {
@@ -34,9 +36,18 @@ pub fn sheet_as_csv(context: &Context, object: &Object, sheet: Option<&str>) -> 
         let name = choose(&object.path, workbook.sheets_metadata(), sheet)?;
         let mut cells = workbook.worksheet_cells_reader(&name).map_err(invalid)?;
         let mut rows = RaggedRows::new(context, object)?;
+        let mut first_kept = options.skip_rows.unwrap_or(0);
         while let Some(cell) = cells.next_cell().map_err(invalid)? {
-            rows.add(cell.get_position(), cell.get_value())?;
+            let (row, text) = (cell.get_position().0, cell.get_value().get_string());
+            let is_comment = text.zip(options.comment.as_ref()).is_some_and(|(text, start)| text.starts_with(start));
+            if is_comment && rows.rows.last().is_none_or(|(last, ..)| *last < row) {
+                first_kept = first_kept.max(row as usize + 1);
+            }
+            if row as usize >= first_kept {
+                rows.add(cell.get_position(), cell.get_value())?;
+            }
         }
+        rows.rows.truncate(rows.rows.len().saturating_sub(options.skip_footer.unwrap_or(0)));
         rows.padded(format!("{} (sheet {})", object.path, quoted(&name)))
     })
 }
@@ -178,6 +189,9 @@ fn write_field(value: &DataRef, out: &mut Vec<u8>) {
         DataRef::SharedString(text) => quote(text.as_bytes(), out),
         DataRef::Error(error) => quote(error.to_string().as_bytes(), out),
         DataRef::DateTime(moment) if (0.0..END_OF_DAYS).contains(&moment.as_f64()) => out.extend(spell(moment).bytes()),
+        DataRef::DateTime(moment) if moment.is_duration() && moment.as_f64() < 0.0 => {
+            out.extend(["-", &spell(moment)].concat().bytes())
+        }
         DataRef::DateTime(moment) => write_bare_float(moment.as_f64(), out),
         DataRef::DateTimeIso(text) if crate::values::looks_typed(text) && !text.contains(',') => {
             out.extend(text.bytes())
@@ -195,7 +209,7 @@ fn spell(moment: &ExcelDateTime) -> String {
         format!("{:02}:{:02}:{:02}{fraction}", seconds / 3600, seconds / 60 % 60, seconds % 60)
     };
     if moment.is_duration() || moment.as_f64() < 1.0 {
-        return clock((moment.as_f64() * MILLISECONDS_PER_DAY).round() as u64);
+        return clock((moment.as_f64().abs() * MILLISECONDS_PER_DAY).round() as u64);
     }
     let (year, month, day, hour, minute, second, fraction) = moment.to_ymd_hms_milli();
     match (u64::from(hour) * 3600 + u64::from(minute) * 60 + u64::from(second)) * 1000 + u64::from(fraction) {

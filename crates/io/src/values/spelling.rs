@@ -111,7 +111,7 @@ impl Pattern {
         }
         let all = (1 << length) - 1;
         let (others, zeros) = (!window.within(b'0', b'9') & all, window.any_of(*b"0"));
-        let sign = u32::from(is_negative) * Self::NEGATIVE | (zeros & 1) * Self::FIRST_ZERO;
+        let sign = bit(is_negative, Self::NEGATIVE) | bit(zeros & 1 == 1, Self::FIRST_ZERO);
         if others == 0 {
             return Some(Self(sign | length as u32));
         }
@@ -120,10 +120,10 @@ impl Pattern {
         if others & (others - 1) != 0 || !matches!(mark, b'.' | b',') || whole == 0 || places == 0 {
             return Self::of_word(&bytes[span]);
         }
-        let traits = (zeros >> (length - 1) & 1) * Self::LAST_ZERO
-            | u32::from((!zeros & all) >> (whole + 1) == 0) * Self::ZERO_FRACTION
-            | u32::from(mark == b',') * Self::COMMA
-            | u32::from(zeros & all & 0b111_1101 == 0b111_1101) * Self::TINY;
+        let traits = bit(zeros >> (length - 1) & 1 == 1, Self::LAST_ZERO)
+            | bit((!zeros & all) >> (whole + 1) == 0, Self::ZERO_FRACTION)
+            | bit(mark == b',', Self::COMMA)
+            | bit(zeros & all & 0b111_1101 == 0b111_1101, Self::TINY);
         Some(Self(sign | traits | places << 5 | whole))
     }
 
@@ -141,21 +141,21 @@ impl Pattern {
         }
         let unsigned = text.strip_prefix(b"-").unwrap_or(text);
         let whole = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        let start = u32::from(unsigned.len() < text.len()) * Self::NEGATIVE
-            | u32::from(*unsigned.first()? == b'0') * Self::FIRST_ZERO
+        let start = bit(unsigned.len() < text.len(), Self::NEGATIVE)
+            | bit(*unsigned.first()? == b'0', Self::FIRST_ZERO)
             | whole as u32;
         if whole == unsigned.len() {
             let is_inexact = (whole, unsigned) >= (FIRST_INEXACT_INTEGER.len(), FIRST_INEXACT_INTEGER);
             return (whole <= INTEGER_DIGITS && unsigned[0] != b'0')
-                .then(|| Self(start | u32::from(is_inexact) * Self::INEXACT));
+                .then(|| Self(start | bit(is_inexact, Self::INEXACT)));
         }
         let fraction = unsigned[whole..].strip_prefix(b".").filter(|rest| rest.iter().all(u8::is_ascii_digit))?;
         let value: f64 = std::str::from_utf8(text).ok().filter(|text| !text.ends_with('0'))?.parse().ok()?;
-        (ryu::Buffer::new().format(value).as_bytes() == text).then(|| Self(start | (fraction.len() as u32) << 5))
+        (ryu::Buffer::new().format(value).as_bytes() == text).then_some(Self(start | (fraction.len() as u32) << 5))
     }
 
     fn of_instant(text: &[u8]) -> Option<Self> {
-        let (date, rest) = text.split_at_checked(10).filter(|(date, _)| is_near_date(date))?;
+        let (_, rest) = text.split_at_checked(10).filter(|(date, _)| is_near_date(date))?;
         let [
             between @ (b'T' | b' '),
             hour,
@@ -180,8 +180,7 @@ impl Pattern {
             _ => return None,
         };
         let is_hour = matches!((hour, unit), (b'0' | b'1', b'0'..=b'9') | (b'2', b'0'..=b'3'));
-        let traits = u32::from(date.len() + 9 + local.len() < text.len()) * Self::UTC
-            | u32::from(!is_standard || *between == b' ') * Self::RESPELLED;
+        let traits = bit(local.len() < rest.len(), Self::UTC) | bit(!is_standard || *between == b' ', Self::RESPELLED);
         is_hour.then_some(Self(Self::INSTANT | traits))
     }
 
@@ -214,6 +213,11 @@ impl Pattern {
             _ => fraction,
         }
     }
+}
+
+#[inline(always)]
+fn bit(is_set: bool, bit: u32) -> u32 {
+    u32::from(is_set) * bit
 }
 
 /// Whether it is a date whose nanoseconds fit 64 bits.

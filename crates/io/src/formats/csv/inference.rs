@@ -21,7 +21,7 @@ use crate::{
     },
     limits::{LONGEST_RECORD, too_long},
     read::object::Object,
-    values::{Evidence, KeyHint, Marks, Pattern, SeenPatterns, Spellings, quoted},
+    values::{Evidence, KeyHint, Marks, Pattern, SeenPatterns, Spellings, looks_typed, quoted},
 };
 
 const HEAD_BYTES: usize = 64 << 10;
@@ -74,6 +74,8 @@ impl Column {
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Need {
     Spelling,
+    /// A value that is no number or date must not hide the marks and orders of the others.
+    Declared,
     Type,
     /// A key may be narrowed to the other side's type.
     Range,
@@ -180,7 +182,10 @@ impl Study<'_> {
         column.has_empty_text |= text.is_empty();
         column.has_quoted_text |= cell.is_quoted && !text.is_empty();
         let text = if syntax.keeps_spaces { text.trim_matches(' ') } else { text };
-        if text.is_empty() || self.need == Need::Spelling || column.evidence.is_text() {
+        let is_misfit = || {
+            self.need == Need::Declared && Pattern::of(text.as_bytes(), 0..text.len()).is_none() && !looks_typed(text)
+        };
+        if text.is_empty() || self.need == Need::Spelling || column.evidence.is_text() || is_misfit() {
             return self.spellings |= Spellings::OTHER;
         }
         let pattern = Pattern::of(text.as_bytes(), 0..text.len());
@@ -221,8 +226,10 @@ impl Pass<'_> {
             if findings.has_true_line_breaks || memchr2(b'\n', b'\r', record.as_bytes()).is_none() {
                 continue;
             }
-            let is_record =
-                |line: &str| line.bytes().filter(|&byte| byte == syntax.delimiter).count() + 1 == grid.width;
+            let is_record = |line: &str| {
+                line.bytes().next().is_some_and(|first| first != syntax.delimiter && first != b' ')
+                    && line.bytes().filter(|&byte| byte == syntax.delimiter).count() + 1 == grid.width
+            };
             if grid.width > 1 && record.lines().all(is_record) {
                 findings.swallowed.get_or_insert_with(|| lines.line_at(grid.record(row).start));
             } else {
@@ -314,11 +321,11 @@ fn attempt(reader: &Reader, text: &TextObject, syntax: &Syntax, has_escaped_quot
     let marks = options.decimal.map_or(unstated, |mark| if mark == ',' { Marks::Comma } else { Marks::Point });
     let names: Vec<_> = layout.names.iter().map(String::as_str).collect();
     let need = |(place, &name): (usize, &&str)| match options.type_of(name, &names) {
+        Some(kind) if kind != crate::CsvType::Text => Need::Declared,
         _ if KeyHint::may_bind(reader.keys, name) => Need::Range,
         _ if place >= layout.named => Need::Type,
         None if options.verbatim != Some(true) => Need::Type,
-        None | Some(crate::CsvType::Text) => Need::Spelling,
-        Some(_) => Need::Type,
+        _ => Need::Spelling,
     };
     let needs = names.iter().enumerate().map(need).collect();
     let extent = Extent {
@@ -349,6 +356,11 @@ fn attempt(reader: &Reader, text: &TextObject, syntax: &Syntax, has_escaped_quot
             format!("{path}: line {line} was taken for the header, and the rows above it were skipped. {advice}"),
         )
     }));
+    if dialect.layout.named == 1 && columns.len() > 1 && options.skip_rows.is_none() {
+        let advice = "If it is a title, set `csv.skipRows`.";
+        warnings
+            .push((Topic::Preamble, format!("{}: the header names only the first column. {advice}", text.object.path)));
+    }
     let file = InferredFile { index, dialect, columns, warnings };
     Ok(Attempt { file, has_stray_escape, swallowed: swallowed.filter(|_| !has_true_line_breaks) })
 }
@@ -382,7 +394,11 @@ fn in_any_syntax(reader: &Reader, text: &TextObject, flavor: Flavor) -> Result<I
     if first.as_ref().map_or(is_invalid, |first| first.swallowed.is_some()) && has_tabs() {
         let warning = "has quotes that do not pair up within their lines, so all its quotes were read as text. Set \
                        `csv.quote: false` to confirm that, or `csv.quote` to a character.";
-        if let Some(file) = retry(Syntax { quote: None, ..syntax }, warning) {
+        // Where both readings work, the further rows have to fit the columns' types.
+        let typed = |file: &InferredFile| file.columns.iter().filter(|column| !column.evidence.is_text()).count();
+        let is_better =
+            |file: &InferredFile| first.as_ref().map_or(true, |first| typed(file) >= typed(&first.file).max(1));
+        if let Some(file) = retry(Syntax { quote: None, ..syntax }, warning).filter(is_better) {
             return Ok(file);
         }
     }

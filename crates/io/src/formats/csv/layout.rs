@@ -74,8 +74,12 @@ impl<'a> Guess<'a> {
     /// Drops what stands above the header. Unless the signs are clear it drops nothing, and a
     /// record that does not fit the first one is then reported.
     fn drop_title(&mut self, is_expected_delimiter: bool) {
-        let header = self.header_below_preamble().or_else(|| self.header_below_title(is_expected_delimiter));
-        self.has_dropped_rows = self.records.drain(..header.unwrap_or(0)).any(|title| title.filled() > 1);
+        let is_split_above = |&header: &usize| self.records[..header].iter().any(|record| record.cells.len() > 1);
+        let preamble = self.header_below_preamble().filter(|header| is_expected_delimiter || is_split_above(header));
+        let Some(header @ 1..) = preamble.or_else(|| self.header_below_title(is_expected_delimiter)) else { return };
+        let is_lone_title = header == 1 && self.records[0].filled() == 1 && !self.records[header].has_typed();
+        self.has_dropped_rows = !is_lone_title;
+        self.records.drain(..header);
     }
 
     /// A last section that is wider than all before it cannot be more of their rows.
@@ -96,10 +100,10 @@ impl<'a> Guess<'a> {
         let spans_table = |record: &Record| record.cells.len() >= width && 2 * record.filled() > width;
         let header = self.records.iter().take(MAX_TITLE_RECORDS).position(spans_table)?;
         let (above, record) = (&self.records[..header], &self.records[header]);
-        // Years are common as names, but a row of data after a blank line has them too.
+        // Years are common as names, but a row of data has them too.
         let is_year = |text: &str| matches!(text.as_bytes(), [b'1', b'9', _, _] | [b'2', b'0', _, _]);
-        let has_names =
-            record.cells.iter().all(|cell| !looks_typed(&cell.text) || record.follows_gap && is_year(&cell.text));
+        let is_apart = record.follows_gap || above.iter().all(|title| title.filled() == 1) && width > 2;
+        let has_names = record.cells.iter().all(|cell| !looks_typed(&cell.text) || is_apart && is_year(&cell.text));
         let is_plausible = has_names && above.iter().all(|title| title.filled() < record.filled());
         let is_heading = |title: &Record| title.filled() == 1 && (title.cells.len() == 1 || width > 2);
         let is_supported = record.follows_gap

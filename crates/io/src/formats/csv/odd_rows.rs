@@ -9,6 +9,7 @@ use crate::{
 };
 
 const COMPARED_ROWS: usize = 50;
+const NULL_WORDS: [&str; 9] = ["", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none"];
 const TOTAL_WORDS: [&str; 14] = [
     "total",
     "totals",
@@ -58,14 +59,16 @@ impl Rows<'_> {
 
     pub fn units_warning(&self) -> Option<String> {
         let others = Some(1..self.grid.rows.min(COMPARED_ROWS)).filter(|others| !others.is_empty())?;
-        let is_unit = |(column, text): (usize, Cow<str>)| !text.is_empty() && self.is_typed(column, others.clone());
+        let is_unit = |(column, text): (usize, Cow<str>)| {
+            !NULL_WORDS.contains(&text.to_lowercase().as_str()) && self.is_typed(column, others.clone())
+        };
         let is_odd = !self.cells(0).any(|text| looks_typed(&text)) && self.cells(0).enumerate().any(is_unit);
         let remedy = "It makes its columns text. Remove it, or skip it by setting `csv.comment` to how it starts.";
         (is_odd && self.grid.width > 1).then(|| self.describe(0, "units", remedy))
     }
 
     pub fn totals_warning(&self) -> Option<String> {
-        let last = self.grid.rows.checked_sub(1)?;
+        let last = self.grid.rows.checked_sub(1).filter(|&last| last > 0 && !looks_typed(&self.cell(last, 0)))?;
         let (others, cells) = (last.saturating_sub(COMPARED_ROWS)..last, self.cells(last));
         let has_word = |text: &str| {
             let words = text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
@@ -81,8 +84,9 @@ impl Rows<'_> {
         let gaps = cells.clone().enumerate().take(COMPARED_ROWS).filter(is_gap);
         let is_bare = cells.clone().filter(|text| !text.is_empty() && !looks_typed(text)).count() <= 1
             && gaps.clone().any(|(column, _)| column <= 1)
-            && 2 * gaps.count() >= self.grid.width.min(COMPARED_ROWS).max(3);
-        let is_odd = cells.clone().any(|text| looks_typed(&text)) && (is_bare || cells.enumerate().any(is_label));
+            && 2 * gaps.count() >= self.grid.width.clamp(3, COMPARED_ROWS);
+        let has_label = cells.clone().enumerate().find(|(_, text)| !text.is_empty()).is_some_and(is_label);
+        let is_odd = (is_bare || has_label) && cells.clone().any(|text| looks_typed(&text));
         is_odd.then(|| self.describe(last, "totals", "Set `csv.skipFooter: 1` to leave it out."))
     }
 }

@@ -32,8 +32,8 @@ pub struct Cutter<'a> {
     line: u64,
     cut_bytes: u64,
     has_jumped: bool,
-    /// Roughly what share of the file is left out of a preview.
-    pub unread_share: f64,
+    /// The length of the whole stream, once a preview leaves some of it out.
+    pub likely_bytes: Option<f64>,
 }
 
 impl<'a> Cutter<'a> {
@@ -50,7 +50,7 @@ impl<'a> Cutter<'a> {
             line: extent.first_line,
             cut_bytes: 0,
             has_jumped: false,
-            unread_share: 0.0,
+            likely_bytes: None,
         })
     }
 
@@ -90,14 +90,14 @@ impl<'a> Cutter<'a> {
         let Some(wanted) = self.extent.preview_bytes else { return Ok(Some(stream)) };
         let size = self.text.object.size;
         if self.text.is_sequential() || !can_resume {
-            let is_done = self.cut_bytes >= wanted;
-            self.unread_share = if is_done { 1.0 - stream.stored_position() as f64 / size as f64 } else { 0.0 };
+            let is_done = self.cut_bytes >= wanted && stream.stored_position() < size;
+            self.likely_bytes = is_done.then(|| self.cut_bytes as f64 * size as f64 / stream.stored_position() as f64);
             return Ok((!is_done).then_some(stream));
         }
         if size <= wanted {
             return Ok(Some(stream));
         }
-        self.unread_share = 1.0 - self.cut_bytes as f64 / (size - self.extent.start) as f64;
+        self.likely_bytes = Some((size - self.extent.start) as f64);
         let next = self.position + ((size - wanted) as f64 / wanted as f64 * last_bytes as f64) as u64;
         if next + 2 * self.block_bytes as u64 > size {
             return Ok(None);

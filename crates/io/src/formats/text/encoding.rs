@@ -13,8 +13,6 @@ use crate::values::quoted;
 const STEP_BYTES: u64 = 1 << 20;
 /// More than the detector needs to be sure.
 const SAMPLE_BYTES: usize = 128 << 10;
-/// Fewer letters than this, each by itself, say too little to rule out the most common encoding.
-const TELLING_BYTES: usize = 3;
 /// Some lines of an East Asian encoding are valid UTF-8 by chance, but not one in this many.
 const CHANCE_UTF8: usize = 20;
 
@@ -24,7 +22,7 @@ const CHANCE_UTF8: usize = 20;
 /// When the file is partly UTF-8, so that any one encoding would garble some of it.
 pub fn guess(context: &Context, text: &TextObject) -> Result<(&'static Encoding, String)> {
     let (mut stream, mut bytes) = (text.stream(context, text.read_bytes(context))?, Vec::new());
-    let (mut sample, mut first_line, mut line) = (Vec::new(), None, 1);
+    let (mut sample, mut first_line, mut line) = (vec![b'\n'], None, 1);
     let (mut utf8_lines, mut other_lines, mut has_more) = (0, 0, true);
     while has_more && sample.len() < SAMPLE_BYTES {
         has_more = stream.append(&mut bytes, STEP_BYTES)?;
@@ -44,10 +42,12 @@ pub fn guess(context: &Context, text: &TextObject) -> Result<(&'static Encoding,
         bytes.drain(..end);
     }
 
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&sample, true);
+    let (mut detector, words) = (EncodingDetector::new(Iso2022JpDetection::Deny), without_symbols(&sample));
+    detector.feed(&words, true);
     let runs = || sample.split(u8::is_ascii).filter(|run| !run.is_empty());
-    let is_telling = runs().count() >= TELLING_BYTES || runs().any(|run| run.len() > 1);
+    // One letter, however often, says too little to rule out the most common encoding.
+    let mut letters = words.split(u8::is_ascii).filter(|run| !run.is_empty());
+    let is_telling = letters.next().is_some_and(|first| first.len() > 1 || letters.any(|run| run != first));
     let encoding = if is_telling { detector.guess(None, Utf8Detection::Deny) } else { WINDOWS_1252 };
     let (path, line) = (&text.object.path, first_line.unwrap_or(1));
     let has_utf8_words =
@@ -68,4 +68,17 @@ pub fn guess(context: &Context, text: &TextObject) -> Result<(&'static Encoding,
         quoted(word)
     );
     Ok((encoding, warning))
+}
+
+/// Blanks the Western symbols that stand as in `£5`, `1½` and `5 µg`, which are letters in other encodings.
+fn without_symbols(sample: &[u8]) -> Vec<u8> {
+    let mut words = sample.to_vec();
+    for (at, around) in sample.windows(3).enumerate() {
+        let [before, own, after] = [around[0], around[1], around[2]];
+        let is_apart = !before.is_ascii_alphabetic() && (!after.is_ascii_alphabetic() || matches!(own, 0xb0 | 0xb5));
+        if matches!(own, 0x80 | 0xa0..=0xbf | 0xd7) && before.is_ascii() && after.is_ascii() && is_apart {
+            words[at + 1] = b' ';
+        }
+    }
+    words
 }

@@ -129,7 +129,10 @@ pub fn infer<I: Inference>(
             let next = lock(&cutter).next(inference);
             let fault = match next {
                 Ok(None) => return Ok(findings),
-                Ok(Some(cut)) => Some(cut.start).filter(|_| !cut.is_guess).zip(visit(&mut findings, cut).err()),
+                Ok(Some(cut @ Cut { start, is_guess, .. })) => visit(&mut findings, cut)
+                    .err()
+                    .filter(|_| !is_guess || !text.is_decodable())
+                    .map(|error| (start, error)),
                 Err(error) => Some((u64::MAX, error)),
             };
             if let Some(fault) = fault {
@@ -139,11 +142,12 @@ pub fn infer<I: Inference>(
         }
     })?;
 
-    let scale = 1.0 / (1.0 - lock(&cutter).unread_share);
     let Progress { mut blocks, faults, kept_bytes } = progress.into_inner().map_err(Error::internal)?;
     if let Some((_, error)) = faults.into_iter().min_by_key(|(start, _)| *start) {
         return Err(error);
     }
+    let accepted: u64 = blocks.iter().map(|block| block.bytes.end - block.bytes.start).sum();
+    let scale = lock(&cutter).likely_bytes.map_or(1.0, |all| all / accepted.max(1) as f64);
     blocks.retain(|block| !block.rows.is_empty());
     blocks.sort_unstable_by_key(|block| block.bytes.start);
     blocks.iter_mut().fold(0, |first, block| {
