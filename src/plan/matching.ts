@@ -49,7 +49,7 @@ export function orderingNames({ asOf, between, overlaps }: Matching, side: Side)
 
 /** The columns of a side that it names. Those of a condition count if they are not qualified as the other side's. */
 export function namesIn({ options, tree }: ParsedMatching, side: Side, otherNames: readonly string[] = []): string[] {
-  const names = orderingNames(options, side);
+  const names = [...orderingNames(options, side)];
   const note = (column: ColumnExpr) => {
     const isOwn = column.qualifier ? column.qualifier === side : matchesOf(otherNames, column.name).length === 0;
     if (isOwn) names.push(column.name);
