@@ -1,4 +1,6 @@
 /** The reference for time joins: every left row against every right row, by the manual's rules. */
+import { pairsOf } from './nested-loop.js';
+
 export interface TimedRow {
   k: string | null;
   /** A value, or the start of an interval. */
@@ -48,28 +50,11 @@ function chosen(own: TimedRow, partners: number[], right: TimedRow[], { asOf, pi
 /** In the order of `keepOrder`. Under `pick: 'any'` it gives every pair that may be picked. */
 export function matchingLoop(left: TimedRow[], right: TimedRow[], rules: Rules) {
   const { how, hasKeys, nullsEqual, passes = () => true } = rules;
-  const pairs: [number | null, number | null][] = [];
-  const matchedRight = new Set<number>();
-  let leftMatched = 0;
-  left.forEach((own, row) => {
+  return pairsOf(left, right, how, (own) => {
     const candidates = right.flatMap((other, place) => {
       const hasKey = !hasKeys || (own.k === other.k && (own.k !== null || nullsEqual));
       return hasKey && isInOrder(own, other, rules) && passes(own, other) ? place : [];
     });
-    const partners = chosen(own, candidates, right, rules);
-    leftMatched += Number(partners.length > 0);
-    if (how === 'semi' || how === 'anti') {
-      if (partners.length > 0 === (how === 'semi')) pairs.push([row, null]);
-      return;
-    }
-    for (const other of partners) {
-      pairs.push([row, other]);
-      matchedRight.add(other);
-    }
-    if (partners.length === 0 && (how === 'left' || how === 'full')) pairs.push([row, null]);
+    return chosen(own, candidates, right, rules);
   });
-  if (how === 'right' || how === 'full') {
-    for (const other of right.keys()) if (!matchedRight.has(other)) pairs.push([null, other]);
-  }
-  return { pairs, leftMatched };
 }

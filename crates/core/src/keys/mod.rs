@@ -26,7 +26,7 @@ pub use hash::{mix, partition_of};
 pub use id::KeyId;
 pub(crate) use index::HashIndex;
 pub(crate) use merge::{merged_field, parse_as, to_merged};
-pub(crate) use normalize::{decimal_digits, doubles, stored};
+pub(crate) use normalize::{by_integer_type, decimal_digits, doubles, stored};
 pub use pack::{FIRST_BYTES, KeyEncoder, Keys, Words};
 pub(crate) use sampled::SampledKeys;
 pub(crate) use shown::{show_count, show_key, show_value};

@@ -235,6 +235,23 @@ pub(crate) fn stored<T: ArrowNativeType>(array: &dyn Array) -> ScalarBuffer<T> {
 }
 
 /// Maps a column whose values are stored as integers of up to 64 bits.
+/// Expands the macro `$each` with the type of up to 64 bits that stores the integers of `$array`.
+macro_rules! by_integer_type {
+    ($array:expr, $each:ident) => {
+        match ($array.data_type().primitive_width(), $array.data_type().is_unsigned_integer()) {
+            (Some(1), false) => $each!(i8),
+            (Some(1), true) => $each!(u8),
+            (Some(2), false) => $each!(i16),
+            (Some(2), true) => $each!(u16),
+            (Some(4), false) => $each!(i32),
+            (Some(4), true) => $each!(u32),
+            (_, false) => $each!(i64),
+            (_, true) => $each!(u64),
+        }
+    };
+}
+pub(crate) use by_integer_type;
+
 #[inline(always)]
 fn map_integers(array: &dyn Array, width: usize, map: impl Fn(i128) -> u128) -> Values {
     macro_rules! stored_as {
@@ -247,16 +264,7 @@ fn map_integers(array: &dyn Array, width: usize, map: impl Fn(i128) -> u128) -> 
             Values::Narrow { words: map_vectorized(&values, |value| map(value.into()) as u64 & mask).into(), width }
         }};
     }
-    match (array.data_type().primitive_width(), array.data_type().is_unsigned_integer()) {
-        (Some(1), false) => stored_as!(i8),
-        (Some(1), true) => stored_as!(u8),
-        (Some(2), false) => stored_as!(i16),
-        (Some(2), true) => stored_as!(u16),
-        (Some(4), false) => stored_as!(i32),
-        (Some(4), true) => stored_as!(u32),
-        (_, false) => stored_as!(i64),
-        (_, true) => stored_as!(u64),
-    }
+    by_integer_type!(array, stored_as)
 }
 
 fn integers(array: &dyn Array, width: usize, factor: i64) -> Values {

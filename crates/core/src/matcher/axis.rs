@@ -12,7 +12,7 @@ use crate::{
         meaning::{Extension, type_name},
         plain_type, to_plain,
     },
-    keys::{Kind, decimal_digits, doubles, stored},
+    keys::{Kind, by_integer_type, decimal_digits, doubles, stored},
 };
 
 pub trait Rank: Copy + Ord + Default + Send + Sync + 'static {
@@ -333,16 +333,7 @@ fn integers<R: Rank>(array: &dyn Array, factor: i64) -> Vec<R> {
             stored::<$native>(array).iter().map(|&value| R::from_i128(i128::from(value) * i128::from(factor))).collect()
         };
     }
-    match (array.data_type().primitive_width(), array.data_type().is_unsigned_integer()) {
-        (Some(1), false) => stored_as!(i8),
-        (Some(1), true) => stored_as!(u8),
-        (Some(2), false) => stored_as!(i16),
-        (Some(2), true) => stored_as!(u16),
-        (Some(4), false) => stored_as!(i32),
-        (Some(4), true) => stored_as!(u32),
-        (_, false) => stored_as!(i64),
-        (_, true) => stored_as!(u64),
-    }
+    by_integer_type!(array, stored_as)
 }
 
 #[cfg(test)]

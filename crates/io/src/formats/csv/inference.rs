@@ -1,4 +1,4 @@
-//! The first pass over one CSV file: which syntax it has, and what its cells hold.
+//! The first pass over one CSV file: which syntax it has, and the study of each block.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -10,18 +10,17 @@ use super::{
     grid::Grid,
     layout::{Layout, detect, skip_lines},
     odd_rows::Rows,
-    syntax::{Cell, Syntax},
-    writer::{SPECIAL_BYTES, is_formula, needs_quotes},
+    study::{Column, Dialect, Need, Study},
+    syntax::Syntax,
 };
 use crate::{
-    byte_masks::find,
     formats::{
         Reader,
         text::{Extent, Index, Inference, Lines, TextObject, infer},
     },
     limits::{LONGEST_RECORD, too_long},
     read::object::Object,
-    values::{Evidence, KeyHint, Marks, Pattern, SeenPatterns, Spellings, looks_typed, quoted},
+    values::{KeyHint, Marks, Spellings},
 };
 
 const HEAD_BYTES: usize = 64 << 10;
@@ -32,53 +31,6 @@ pub enum Flavor {
     Tsv,
     /// A workbook's sheet, whose cells of text are the quoted ones.
     Sheet,
-}
-
-/// How one file spells its records.
-pub struct Dialect {
-    pub layout: Layout,
-    pub null_values: Vec<String>,
-}
-
-impl Dialect {
-    pub fn value<'a>(&self, cell: &'a Cell) -> Option<&'a str> {
-        (!cell.is_blank() && !self.null_values.iter().any(|null| *null == cell.text)).then_some(&cell.text)
-    }
-}
-
-#[derive(Clone, Default)]
-pub struct Column {
-    pub evidence: Evidence,
-    pub text_bytes: u64,
-    pub has_empty_text: bool,
-    pub has_quoted_text: bool,
-    pub has_dropped_spaces: bool,
-    pub has_formula: bool,
-    /// The first value that can be read in two ways, after its line.
-    pub doubtful: Option<(u64, String)>,
-}
-
-impl Column {
-    pub fn merge(&mut self, other: &Self) {
-        self.evidence.merge(&other.evidence);
-        self.text_bytes += other.text_bytes;
-        self.has_empty_text |= other.has_empty_text;
-        self.has_quoted_text |= other.has_quoted_text;
-        self.has_dropped_spaces |= other.has_dropped_spaces;
-        self.has_formula |= other.has_formula;
-        self.doubtful = self.doubtful.take().into_iter().chain(other.doubtful.clone()).min();
-    }
-}
-
-/// How much has to be known of a column's values.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Need {
-    Spelling,
-    /// A value that is no number or date must not hide the marks and orders of the others.
-    Declared,
-    Type,
-    /// A key may be narrowed to the other side's type.
-    Range,
 }
 
 /// What a warning is about. Of many files, only the first to have each is named.
@@ -103,115 +55,9 @@ struct Findings {
 
 struct Pass<'a> {
     dialect: &'a Dialect,
-    marks: Marks,
     needs: Vec<Need>,
     has_escaped_quote: &'a AtomicBool,
 }
-
-/// One column of one block.
-struct Study<'a> {
-    pass: &'a Pass<'a>,
-    lines: &'a Lines<'a>,
-    column: &'a mut Column,
-    need: Need,
-    seen: SeenPatterns,
-    spellings: Spellings,
-}
-
-impl Study<'_> {
-    /// `has_special_bytes` says whether an unquoted field of the block may need quotes for what is inside it.
-    fn run(mut self, grid: &Grid, place: usize, has_special_bytes: bool) -> Spellings {
-        let (text, Dialect { layout, null_values }) = (self.lines.text(), self.pass.dialect);
-        let (bytes, mut rows, mut text_bytes) = (text.as_bytes(), 0..grid.rows, 0);
-        let is_typed = |study: &Self| study.need > Need::Spelling && !study.column.evidence.is_text();
-        if is_typed(&self) {
-            for span in rows.by_ref().map(|row| grid.span(row, place)).filter(|span| !span.is_empty()) {
-                text_bytes += span.len();
-                let pattern = Pattern::of(bytes, span.clone()).filter(|_| null_values.is_empty());
-                if pattern.is_none_or(|pattern| self.seen.has_new(pattern)) {
-                    self.see(span);
-                    if !is_typed(&self) {
-                        break;
-                    }
-                } else if self.need == Need::Range && pattern.is_some_and(Pattern::is_integer) {
-                    self.column.evidence.see_size(text[span].parse().unwrap_or(0));
-                }
-            }
-        }
-        if !rows.is_empty() {
-            self.spellings |= Spellings::OTHER;
-        }
-        for span in rows.map(|row| grid.span(row, place)).filter(|span| !span.is_empty()) {
-            text_bytes += span.len();
-            let (first, last) = (bytes[span.start], bytes[span.end - 1]);
-            if IS_PLAIN_START[usize::from(first)]
-                && last != b' '
-                && layout.syntax.is_bare(first, last)
-                && null_values.is_empty()
-            {
-                if has_special_bytes
-                    && !self.spellings.has(Spellings::REQUOTED)
-                    && find(bytes, span.start, span.end, |window| window.any_of(SPECIAL_BYTES)).is_some()
-                {
-                    self.spellings |= Spellings::REQUOTED;
-                }
-            } else {
-                self.see(span);
-            }
-        }
-        self.column.text_bytes += text_bytes as u64;
-        self.spellings
-    }
-
-    /// Studies any field, however it is written.
-    fn see(&mut self, span: std::ops::Range<usize>) {
-        let (dialect, field) = (self.pass.dialect, &self.lines.text()[span.clone()]);
-        let (syntax, column) = (&dialect.layout.syntax, &mut *self.column);
-        let cell = syntax.cell(field);
-        let is_unwrapped = cell.text.len() < field.len();
-        let Some(text) = dialect.value(&cell) else { return self.spellings |= Spellings::REQUOTED };
-        column.has_dropped_spaces |= is_unwrapped && !cell.is_quoted;
-        column.has_formula |= is_formula(text.as_bytes());
-        let has_standard_quotes = || syntax.escape.is_none() && field.starts_with('"') && field.ends_with('"');
-        if !self.spellings.has(Spellings::REQUOTED)
-            && (is_unwrapped != needs_quotes(text.as_bytes())
-                || is_unwrapped && !(cell.is_quoted && has_standard_quotes()))
-        {
-            self.spellings |= Spellings::REQUOTED;
-        }
-        column.has_empty_text |= text.is_empty();
-        column.has_quoted_text |= cell.is_quoted && !text.is_empty();
-        let text = if syntax.keeps_spaces { text.trim_matches(' ') } else { text };
-        let is_misfit = || {
-            self.need == Need::Declared && Pattern::of(text.as_bytes(), 0..text.len()).is_none() && !looks_typed(text)
-        };
-        if text.is_empty() || self.need == Need::Spelling || column.evidence.is_text() || is_misfit() {
-            return self.spellings |= Spellings::OTHER;
-        }
-        let pattern = Pattern::of(text.as_bytes(), 0..text.len());
-        self.spellings |= pattern.filter(|_| !is_unwrapped).map_or(Spellings::OTHER, Pattern::spelling);
-        // A bare field is here because its pattern is new.
-        let was_seen = (is_unwrapped || !dialect.null_values.is_empty())
-            && self.need != Need::Range
-            && pattern.is_some_and(|pattern| !self.seen.has_new(pattern.wrapped()));
-        if !was_seen {
-            column.evidence.see(text, self.pass.marks);
-            if column.doubtful.is_none() && column.evidence.is_in_doubt() {
-                column.doubtful = Some((self.lines.line_at(span.start), quoted(text)));
-            }
-        }
-    }
-}
-
-/// The first bytes that make neither a formula nor a reason for quotes.
-const IS_PLAIN_START: [bool; 256] = {
-    let (mut table, mut byte) = ([false; 256], 0);
-    while byte < table.len() {
-        table[byte] = !matches!(byte as u8, 0..=b' ' | b'=' | b'+' | b'-' | b'@' | 0xef);
-        byte += 1;
-    }
-    table
-};
 
 impl Pass<'_> {
     /// Looks for signs that the quotes do not mean what they were taken to.
@@ -251,7 +97,7 @@ impl Inference for Pass<'_> {
     }
 
     fn visit(&self, findings: &mut Findings, lines: &Lines, _: u64, is_last: bool) -> Result<(u64, Box<[Spellings]>)> {
-        let (bytes, Dialect { layout, null_values }) = (lines.text().as_bytes(), self.dialect);
+        let (bytes, Dialect { layout, null_values, .. }) = (lines.text().as_bytes(), self.dialect);
         let syntax = &layout.syntax;
         let grid = Grid::new(lines, syntax, self.needs.len());
         if !grid.as_ref().is_ok_and(|grid| grid.is_plain) && memmem::find(bytes, b"\\\"").is_some() {
@@ -270,8 +116,7 @@ impl Inference for Pass<'_> {
         let is_usual = b",;\t|".contains(&syntax.delimiter) && syntax.quote == Some(b'"');
         let has_special_bytes = !(grid.is_plain && is_usual) || memchr3(a, b, c, bytes).is_some();
         let each = findings.columns.iter_mut().zip(&self.needs).enumerate().map(|(place, (column, &need))| {
-            let (seen, spellings) = Default::default();
-            Study { pass: self, lines, column, need, seen, spellings }.run(&grid, place, has_special_bytes)
+            Study::new(self.dialect, lines, column, need).run(&grid, place, has_special_bytes)
         });
         Ok((grid.rows as u64, each.collect()))
     }
@@ -334,8 +179,8 @@ fn attempt(reader: &Reader, text: &TextObject, syntax: &Syntax, has_escaped_quot
         footer_lines: options.skip_footer.unwrap_or(0),
         preview_bytes: reader.preview_bytes(&text.object),
     };
-    let dialect = Dialect { layout, null_values: options.null_values.clone().unwrap_or_default() };
-    let pass = Pass { dialect: &dialect, marks, needs, has_escaped_quote };
+    let dialect = Dialect { layout, marks, null_values: options.null_values.clone().unwrap_or_default() };
+    let pass = Pass { dialect: &dialect, needs, has_escaped_quote };
     let (index, findings) = infer(reader.context, text, extent, &pass)?;
 
     let mut all = pass.start();

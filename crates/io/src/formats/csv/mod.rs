@@ -1,6 +1,6 @@
 //! CSV and TSV.
 //!
-//! `layout` finds the delimiter and the header, `inference` studies each file's cells, `schema` settles the columns of
+//! `layout` finds the delimiter and the header, `inference` has each file's cells looked at by a `study`, `schema` settles the columns of
 //! all the files, and `records` parses or copies the cells that a `grid` has found.
 
 mod grid;
@@ -9,6 +9,7 @@ mod layout;
 mod odd_rows;
 mod records;
 mod schema;
+mod study;
 mod syntax;
 mod writer;
 

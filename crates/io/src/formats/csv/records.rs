@@ -9,7 +9,7 @@ use saltjoin_core::{Error, Result, columns::RowId};
 
 use super::{
     grid::Grid,
-    inference::Dialect,
+    study::Dialect,
     writer::{delimiter_of, needs_quotes, quote},
 };
 use crate::{

@@ -6,8 +6,9 @@ use arrow_schema::{DataType, Field};
 use saltjoin_core::{Code, Error, Result};
 
 use super::{
-    inference::{Column, Flavor, InferredFile, infer_file},
+    inference::{Flavor, InferredFile, infer_file},
     records::{CsvRecords, ParsedColumn},
+    study::Column,
 };
 use crate::{
     CsvType, ReadWarning,
