@@ -14,26 +14,29 @@ use super::dictionary::Code;
 const UNSEEN: Code = Code::MAX;
 /// Seen in the batch in hand, and about to be given a code.
 const PENDING: Code = Code::MAX - 1;
-/// A dictionary that has this many values for each row of a batch does not repay a table of its own.
+/// A dictionary that has this many values for each row that uses it does not repay a table of its own.
 const MAX_VALUES_PER_ROW: usize = 32;
 
 #[derive(Default)]
 pub struct Recoder {
     values: Option<ArrayRef>,
-    /// For each of those values.
+    /// How many rows have come with those values.
+    rows: usize,
+    /// For each of those values, once that is worthwhile.
     codes: Vec<Code>,
 }
 
 impl Recoder {
-    fn knows(&self, coded: &dyn AnyDictionaryArray) -> bool {
-        self.values.as_ref().is_some_and(|known| known.to_data().ptr_eq(&coded.values().to_data()))
+    /// To be asked once for each batch.
+    pub fn is_worthwhile(&mut self, coded: &dyn AnyDictionaryArray) -> bool {
+        if !self.values.as_ref().is_some_and(|known| known.to_data().ptr_eq(&coded.values().to_data())) {
+            *self = Self { values: Some(coded.values().clone()), ..Self::default() };
+        }
+        self.rows += coded.len();
+        coded.values().len() <= MAX_VALUES_PER_ROW * self.rows
     }
 
-    pub fn is_worthwhile(&self, coded: &dyn AnyDictionaryArray) -> bool {
-        self.knows(coded) || coded.values().len() <= MAX_VALUES_PER_ROW * coded.len()
-    }
-
-    /// Appends the codes of the rows that are not null. `encode` gives values that are new their codes.
+    /// Appends the codes of the rows that are not null, of a batch that is worthwhile. `encode` gives values that are new their codes.
     pub fn recode(
         &mut self,
         coded: &dyn AnyDictionaryArray,
@@ -41,9 +44,7 @@ impl Recoder {
         out: &mut Vec<Code>,
         encode: impl FnOnce(ArrayRef, &mut Vec<Code>) -> Result<()>,
     ) -> Result<()> {
-        if !self.knows(coded) {
-            *self = Self { values: Some(coded.values().clone()), codes: vec![UNSEEN; coded.values().len()] };
-        }
+        self.codes.resize(coded.values().len(), UNSEEN);
         let keys = match coded.keys().as_primitive_opt::<Int32Type>() {
             Some(keys) => UInt32Array::new(keys.values().inner().clone().into(), None),
             None => {
