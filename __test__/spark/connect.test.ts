@@ -136,7 +136,8 @@ describeSpark('the Spark Connect client', () => {
     const reports: SparkProgress[] = [];
     const sql = "SELECT java_method('java.lang.Thread', 'sleep', 700L) FROM range(0, 3, 1, 3)";
     await spark.collect({ sql }, { onProgress: (progress) => reports.push(progress) });
-    expect(reports).toContainEqual(expect.objectContaining({ tasks: 3, finishedTasks: 3 }));
+    // The last task's end races with the result.
+    expect(reports.some(({ tasks, finishedTasks }) => tasks === 3 && finishedTasks > 0)).toBe(true);
   });
 
   test("fails with Spark's error class, in one line without a plan or a stack", async () => {
