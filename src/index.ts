@@ -41,6 +41,7 @@ export type {
   Plan,
   PlanFigure,
   Report,
+  ReportFigure,
   SideSize,
   Size,
   Slice,

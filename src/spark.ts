@@ -1,5 +1,5 @@
 /** `saltjoin/spark`. It is an entry point of its own, so that only those who use it load gRPC. */
-import { fields, type Rule, refuse, required, secretObject } from './api/options/rules.js';
+import { fields, flag, type Rule, refuse, required, secretObject } from './api/options/rules.js';
 import type { JoinEngine } from './api/types.js';
 import { ENGINE } from './engines/engine.js';
 import { type ConnectOptions, parseEndpoint } from './engines/spark/connect/index.js';
@@ -19,6 +19,8 @@ export interface SparkOptions {
   headers?: Readonly<Record<string, string>>;
   /** Settings of the session that each run opens, such as `spark.sql.adaptive.enabled`. */
   config?: Readonly<Record<string, string | number | boolean>>;
+  /** Counts every figure of the report, and checks the rows before anything is replaced. That takes further passes. */
+  exactCounts?: boolean;
   /** Milliseconds to wait for the first connection. */
   connectTimeout?: number;
   /** Milliseconds to keep trying after a connection is lost. */
@@ -49,6 +51,7 @@ const checkOptions = fields({
   ca: unchecked,
   headers: secretObject,
   config,
+  exactCounts: flag,
   connectTimeout: unchecked,
   reconnectTimeout: unchecked,
 });
@@ -61,7 +64,13 @@ const checkOptions = fields({
  * await join('s3://lake/loans/', { table: 'lake.history' }, { on: 'cusip', engine }).writeTo('s3://lake/joined/');
  */
 export function spark(options: SparkOptions): JoinEngine {
-  const { config: settings = {}, ...connection } = checkOptions(secretObject(options, 'options'), 'options');
+  const {
+    config: settings = {},
+    exactCounts = false,
+    ...connection
+  } = checkOptions(secretObject(options, 'options'), 'options');
   required(connection.url, 'url', 'it says where the Spark Connect server is');
-  return { [ENGINE]: sparkEngine(parseEndpoint(connection as ConnectOptions), settings) } as unknown as JoinEngine;
+  return {
+    [ENGINE]: sparkEngine(parseEndpoint(connection as ConnectOptions), settings, exactCounts),
+  } as unknown as JoinEngine;
 }

@@ -150,14 +150,16 @@ class LazyJoin implements Join {
   /** To plan the outer join, this one runs on no more than the heads of its own streams, which it must not use up. */
   async #openAsSource(outer: Run, purpose: Purpose, demand: Demand, owner: string): Promise<Input> {
     const isNative = !outer.settings.engine && !this.#settings.run.engine;
+    const isOnePlan = outer.settings.engine?.id === this.#settings.run.engine?.id;
     const share = isNative && this.#settings.run.memoryLimit === undefined ? outer.settings.memoryLimit : undefined;
     const settings = share === undefined ? this.#settings : withMemoryLimit(this.#settings, share);
     const run = new Run(settings.run);
     run.follow(outer.signal);
     outer.defer(() => run.close());
     const fail = async (error: unknown) => Promise.reject(await run.fail(error));
+    if (isOnePlan && !isNative) run.openSession(outer.openSession());
     const open = await this.#open(run, purpose, isNative ? demand : { form: 'arrow' }, { isInner: true }).catch(fail);
-    if (isNative && isProducer(open)) {
+    if (isOnePlan && isProducer(open)) {
       const start = async () => {
         const planned = await planToRun(open, settings).catch(fail);
         const ran = (execution: Execution) =>
@@ -192,7 +194,9 @@ class LazyJoin implements Join {
     const onRight = shape.how === 'semi' || shape.how === 'anti' ? { ...demand, carried: new Set<string>() } : demand;
     const left = await this.#left.open(run, purpose, demand);
     const right = this.#right === this.#left ? left : await this.#right.open(run, purpose, onRight);
-    return run.openSession().openJoin({ left, right, shape, skewOn, resume, strategy: tuning.strategy, ...role });
+    return run
+      .openSession()
+      .openJoin({ left, right, shape, skewOn, resume, strategy: tuning.strategy, seed: tuning.seed, ...role });
   }
 
   async #collect(run: Run, form: Form) {

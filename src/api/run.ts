@@ -58,22 +58,27 @@ export class Run {
     this.#controller.abort(new JoinError('ABORTED', message, { cause }));
   }
 
-  openSession(): Session {
+  /** The run has one. Its `host` is that of an outer join on the same cluster. */
+  openSession(host?: Session): Session {
+    if (this.#session) return this.#session;
     const { engine = nativeEngine, onProgress } = this.settings;
     const giveUp = (cause: unknown) => this.abort('The operation was aborted, because `onProgress` threw.', cause);
-    const session = engine.open({
-      ...this.settings,
-      signal: this.signal,
-      onProgress:
-        onProgress &&
-        ((progress) => {
-          try {
-            Promise.resolve(onProgress(progress)).catch(giveUp);
-          } catch (error) {
-            giveUp(error);
-          }
-        }),
-    });
+    const session = engine.open(
+      {
+        ...this.settings,
+        signal: this.signal,
+        onProgress:
+          onProgress &&
+          ((progress) => {
+            try {
+              Promise.resolve(onProgress(progress)).catch(giveUp);
+            } catch (error) {
+              giveUp(error);
+            }
+          }),
+      },
+      host,
+    );
     // First in line, so last to run: workers may be waiting on a stream until that is closed.
     this.#cleanups.unshift(() => session.close());
     this.#session = session;

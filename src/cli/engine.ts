@@ -14,9 +14,11 @@ export function addEngineFlags(command: Command): void {
 
 /** Loads gRPC only when there is an engine to talk to. */
 export async function engineOf(command: Command): Promise<JoinEngine | undefined> {
-  const { engine: url, conf: config } = pick<{ engine?: string; conf?: Record<string, string> }>(command, ENGINE_FLAGS);
+  type Given = { engine?: string; conf?: Record<string, string>; exactCounts?: boolean };
+  const { engine: url, conf: config, exactCounts } = pick<Given>(command, ENGINE_FLAGS);
   if (url === undefined) {
-    if (config) throw new JoinError('INVALID_OPTION', '--conf needs --engine.');
+    if (config || exactCounts)
+      throw new JoinError('INVALID_OPTION', `${config ? '--conf' : '--exact-counts'} needs --engine.`);
     return undefined;
   }
   // Other users and the shell's history can see a command line.
@@ -24,7 +26,7 @@ export async function engineOf(command: Command): Promise<JoinEngine | undefined
     throw new JoinError('INVALID_OPTION', `--engine must not hold a token. Set ${TOKEN_VARIABLE}.`);
   }
   const { spark } = await import('../spark.js');
-  return spark({ url, config, token: process.env[TOKEN_VARIABLE] || undefined });
+  return spark({ url, config, exactCounts, token: process.env[TOKEN_VARIABLE] || undefined });
 }
 
 /** Without an engine, `table:x` is a file's name like any other. */

@@ -85,9 +85,10 @@ export const RESOURCE_FLAGS: Flags<Omit<RunOptions, 'engine' | 's3' | 'signal' |
   tempPath: { value: 'path', help: 'folder or s3:// URL for temporary data' },
 };
 
-export const ENGINE_FLAGS: Flags<Pick<RunOptions, 'engine'> & { conf: unknown }> = {
+export const ENGINE_FLAGS: Flags<Pick<RunOptions, 'engine'> & { conf: unknown; exactCounts: boolean }> = {
   engine: { value: 'url', help: 'run on Spark, as sc://host:15002; a source or --out may then be table:NAME' },
   conf: { value: 'name=value', help: 'a setting of the Spark session; repeat it for more', parse: parseSetting },
+  exactCounts: { help: 'count every figure of the report, in further passes' },
 };
 
 /** `format` is `--out-format`, because `--format` is the sources'. */

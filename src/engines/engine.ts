@@ -46,7 +46,7 @@ export interface BatchInput {
   listings: readonly Listing[];
 }
 
-/** The result of a join in this process, for another one here. Its rows never enter JavaScript. */
+/** The result of a join, for another one on the same engine. Its rows never enter JavaScript. */
 export interface ResultInput {
   kind: 'result';
   join: OpenJoin & Producer;
@@ -55,8 +55,8 @@ export interface ResultInput {
 }
 
 export interface Producer {
-  /** With `columns`, the result's other columns are not read, and hold nulls. */
-  connect(consumer: NativeJob, columns?: ReadonlySet<number>): NativeSource;
+  /** In this process. With `columns`, the result's other columns are not read, and hold nulls. */
+  connect?(consumer: NativeJob, columns?: ReadonlySet<number>): NativeSource;
   feed(decision: Decision): Promise<Execution>;
 }
 
@@ -100,6 +100,7 @@ export interface JoinTask {
   isPreview?: boolean;
   resume: boolean;
   strategy: Strategy | 'auto';
+  seed: number;
   /** Whether another join reads the result. */
   isInner?: boolean;
 }
@@ -188,5 +189,7 @@ export interface Session {
 export interface Engine {
   /** Throws for an option, as the caller gave it, that the engine cannot honour. */
   checkOptions?(options: Readonly<Record<string, unknown>>, operation: Operation): void;
-  open(settings: SessionSettings): Session;
+  /** Joins whose engines have the same one run as one plan, in the session of the outermost, which is their `host`. */
+  id?: string;
+  open(settings: SessionSettings, host?: Session): Session;
 }

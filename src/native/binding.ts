@@ -10,6 +10,8 @@ export interface Addon {
   ) => RawJob;
   /** Takes `Literal[]` and returns an `Expr`. It fails as a job's methods do. */
   parseFilter(text: string, values: string, isPair: boolean): string;
+  /** Unicode's full case folding, as `ignoreCase` does it. */
+  foldCase(text: string): string;
 }
 
 /** A method that fails throws an error whose message is a `Failure` in JSON. */

@@ -1,13 +1,17 @@
 /** Prices each way to run a join. */
-import type { SaltRange } from '../native/contract.js';
+import { type SaltRange, SIDES, type Side } from '../native/contract.js';
 import { batchesOf } from './batches.js';
 import type { CountedKey } from './facts.js';
-import { hasHotOutput } from './hot-keys.js';
+import { hasManyTests, overloadsReader } from './hot-keys.js';
 import { saltedSkewFactor, unsaltedLoads } from './loads.js';
+import { testsPairs } from './matching.js';
 import { explosionOf, type Stripes, saltsOf, stripe } from './salts.js';
 import type { Alternative, Plan, Size } from './types.js';
 import { showBytes, showCount, showCounted } from './wording.js';
 import { mostRowsOf, type Workload } from './workload.js';
+
+/** On a cluster, sharing the hot keys' matches takes further scans, which this share of the bytes must repay. */
+const MIN_UNSHUFFLED_SHARE = 0.2;
 
 export interface Candidate {
   /** Its `note` is a clause, which can become part of the plan's reason. */
@@ -29,9 +33,9 @@ export function priceCandidates(workload: Workload, hotKeys: CountedKey[]): Cand
   const salted = priceSalted(workload, hotKeys, hash);
   return {
     bucketed: priceBucketed(workload, hash),
-    wholeBroadcast: unlessOutputIsHot(priceWholeBroadcast(workload, hash), hotKeys, workload),
+    wholeBroadcast: unlessItStraggles(priceWholeBroadcast(workload, hash), hotKeys, workload),
     hash,
-    hotBroadcast: unlessOutputIsHot(priceHotBroadcast(workload, hotKeys, hash), hotKeys, workload),
+    hotBroadcast: unlessItStraggles(priceHotBroadcast(workload, hotKeys, hash), hotKeys, workload),
     salted,
     batched: priceBatched(workload, salted),
   };
@@ -57,7 +61,32 @@ function priceHash(workload: Workload, hotKeys: CountedKey[]): Candidate {
   };
 }
 
+/** The cluster goes by a side's stored bytes, and shares none whose unmatched rows are in the result. */
+function priceOwnBroadcast(workload: Workload, hash: Candidate): Candidate {
+  const { how } = workload.facts.spec;
+  const storedBytes = (side: Side) => workload.profile[side].storedBytes ?? workload.tableBytes(side);
+  const sides = SIDES.filter((side) => how === 'inner' || (how !== 'full' && (how === 'right') === (side === 'left')));
+  const [side = null] = sides.sort((a, b) => storedBytes(a) - storedBytes(b) || (a === 'right' ? -1 : 1));
+  const sharedBytes = side ? Math.ceil(storedBytes(side)) : 0;
+  const isViable = side !== null && sharedBytes <= workload.limits.broadcastThreshold;
+  const note = side
+    ? `Spark takes the ${side} side to be ${againstLimit(sharedBytes, workload, 'broadcastThreshold')}`
+    : 'Spark broadcasts neither side of a full join';
+  const cost = { isViable, note, sharedBytes, partitionedBytes: 0, explodedBytes: 0, skewFactor: 1 };
+  return { ...hash, shared: side, cost: { strategy: 'broadcast', ...cost } };
+}
+
 function priceWholeBroadcast(workload: Workload, hash: Candidate): Candidate {
+  if (workload.sweeps) {
+    const cost = {
+      ...hash.cost,
+      strategy: 'broadcast',
+      isViable: false,
+      note: 'an as-of join sorts both sides',
+    } as const;
+    return { ...hash, cost };
+  }
+  if (workload.leavesMethodOpen) return priceOwnBroadcast(workload, hash);
   const side = workload.buildSide;
   const sharedBytes = side ? workload.tableBytes(side) : 0;
   const isViable = side !== null && sharedBytes <= workload.limits.broadcastThreshold;
@@ -78,12 +107,24 @@ function priceHotBroadcast(workload: Workload, hotKeys: CountedKey[], hash: Cand
     hotBytes += workload.bytesOf('left', key.leftRows) + workload.bytesOf('right', key.rightRows);
   }
   const isSizeKnown = hotKeys.every((key) => workload.profile[workload.smallerSide(key)].isComplete);
-  const note = isSizeKnown
-    ? `a table of the hot keys' matching rows takes ${againstLimit(sharedBytes, workload, 'broadcastThreshold')}`
-    : "the hot keys' matching rows are in a stream of unknown size";
+  const obstacle = [
+    !isSizeKnown && "the hot keys' matching rows are in a stream of unknown size",
+    hotKeys.some((key) => workload.profile[workload.smallerSide(key)].mayHideKeys) &&
+      'the sample cannot tell how many matching rows the hot keys have',
+    workload.facts.cluster &&
+      testsPairs(workload.facts.spec) &&
+      "sharing the hot keys' matches would leave every pair to be tested",
+    workload.leavesMethodOpen &&
+      hotKeys.length > 0 &&
+      hotBytes < hash.cost.partitionedBytes * MIN_UNSHUFFLED_SHARE &&
+      'the hot keys have too few of the rows to repay reading the sources twice',
+  ].find(Boolean);
+  const note =
+    obstacle ||
+    `a table of the hot keys' matching rows takes ${againstLimit(sharedBytes, workload, 'broadcastThreshold')}`;
   const cost: Alternative = {
     strategy: 'broadcast',
-    isViable: hotKeys.length > 0 && isSizeKnown && sharedBytes <= workload.limits.broadcastThreshold,
+    isViable: hotKeys.length > 0 && !obstacle && sharedBytes <= workload.limits.broadcastThreshold,
     note,
     sharedBytes,
     partitionedBytes: Math.max(hash.cost.partitionedBytes - hotBytes, 0),
@@ -93,13 +134,18 @@ function priceHotBroadcast(workload: Workload, hotKeys: CountedKey[], hash: Cand
   return { ...hash, cost, shared: 'hotKeys', hotKeys: stripe(hotKeys, workload, true) };
 }
 
-/** On a cluster, a broadcast leaves the other side's rows with the task that read them, however much they multiply. */
-function unlessOutputIsHot(broadcast: Candidate, hotKeys: CountedKey[], workload: Workload): Candidate {
-  const multiplied = workload.facts.cluster && hotKeys.find((key) => hasHotOutput(key, workload));
-  if (!multiplied || !broadcast.cost.isViable) return broadcast;
-  const output = showCount(workload.multipliedRows(multiplied));
-  const note = `${broadcast.cost.note}, but one key's ${output} output rows could all fall to one task`;
-  return { ...broadcast, cost: { ...broadcast.cost, isViable: false, note } };
+function unlessItStraggles(broadcast: Candidate, hotKeys: CountedKey[], workload: Workload): Candidate {
+  if (!workload.facts.cluster || !broadcast.cost.isViable) return broadcast;
+  const multiplied = hotKeys.find((key) => overloadsReader(key, workload));
+  const tested = hotKeys.find((key) => hasManyTests(key, workload));
+  const obstacle = multiplied
+    ? `one key's ${showCount(workload.multipliedRows(multiplied))} output rows could all fall to one task`
+    : tested && `one key's ${showCount(tested.leftRows * tested.rightRows)} pairs would all be tested`;
+  if (!obstacle) return broadcast;
+  return {
+    ...broadcast,
+    cost: { ...broadcast.cost, isViable: false, note: `${broadcast.cost.note}, but ${obstacle}` },
+  };
 }
 
 function priceSalted(workload: Workload, hotKeys: CountedKey[], hash: Candidate): Candidate {

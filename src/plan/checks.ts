@@ -1,7 +1,9 @@
 /** Refuses a join, before it outputs anything, for what an audit found. */
 import { JoinError } from '../errors.js';
-import { type How, SIDES } from '../native/contract.js';
+import { type How, SIDES, type Side } from '../native/contract.js';
 import type { JoinAudit } from './facts.js';
+import type { Layout } from './layout.js';
+import { orderingNames } from './matching.js';
 import { largestKeysOf } from './output.js';
 import type { KeyOutput } from './types.js';
 import { showCount, showCounted, showKey } from './wording.js';
@@ -42,4 +44,16 @@ export function enforce({ validate, maxOutputRows }: Checks, audit: JoinAudit, h
 
 function showOutput({ key, leftRows, rightRows, outputRows }: KeyOutput): string {
   return `${showKey(key)} makes ${showCount(outputRows)} (${showCount(leftRows)} left, ${showCount(rightRows)} right)`;
+}
+
+/** An as-of join repeats its keys by nature. What `validate` refuses there is a tie. */
+export function withOrderAsKey({ spec, matching = {}, ...names }: Layout): Layout {
+  const { order, condition: _, ...keyed } = spec;
+  const columns = (side: Side) => [...spec[`${side}On`], ...(order?.[side] ?? [])];
+  const named = (side: Side) => [...names[`${side}On`], ...orderingNames(matching, side)];
+  return {
+    spec: { ...keyed, leftOn: columns('left'), rightOn: columns('right'), skewOn: [0] },
+    leftOn: named('left'),
+    rightOn: named('right'),
+  };
 }

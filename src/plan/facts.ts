@@ -1,7 +1,7 @@
 /** What the planner is told: an engine's measurements, and the caller's wishes. */
 import type { Audit, KeyCensus, KeyCount, Outcome, Profile, SaltRange, Side, SideProfile } from '../native/contract.js';
 import type { Layout } from './layout.js';
-import type { Key, Plan, Strategy } from './types.js';
+import type { Key, Plan, ReportFigure, Strategy } from './types.js';
 
 export interface CountedKey extends KeyCount {
   /** A function, because few of the keys that an engine counts are ever shown. */
@@ -9,8 +9,12 @@ export interface CountedKey extends KeyCount {
 }
 
 interface SideFigures extends SideProfile {
-  /** For another join's result: its plan says about how large it is, so it counts as complete. */
+  /** For another join's result, or a cluster's sample: that says about how large it is, so it counts as complete. */
   isEstimated?: boolean;
+  /** On a cluster: the size by which the cluster itself decides to broadcast it. */
+  storedBytes?: number;
+  /** Set when whole files were left out of its sample, so that a key may have any number of rows unseen. */
+  mayHideKeys?: boolean;
 }
 
 export interface JoinProfile extends Omit<Profile, 'frequent' | 'timelines' | Side>, Record<Side, SideFigures> {
@@ -53,6 +57,7 @@ type InProcess = 'partitions' | 'fellBack' | 'copiedRowGroups' | 'skipped' | 'wo
 /** What an engine counted in a run. */
 export interface Tally extends Omit<Outcome, 'spilledBytes' | InProcess>, Partial<Pick<Outcome, InProcess>> {
   spilledBytes: number | null;
+  estimated?: ReportFigure[];
 }
 
 export interface Tuning {
@@ -78,4 +83,6 @@ export interface Decision {
   cuts: (string[] | undefined)[];
   /** The salts of the plan's hot keys that each batch joins. */
   batches: SaltRange[][];
+  /** Whether a cluster is to choose for itself how it joins the rows that are not hot. */
+  leavesMethodOpen?: boolean;
 }

@@ -11,9 +11,14 @@ export const SHARE_OF_MEAN = 0.5;
 /** Smaller keys take microseconds, however they compare with the mean. */
 const MIN_HOT_ROWS = 1000;
 const MIN_HOT_OUTPUT = 100_000;
+/** On a cluster, a plan of our own pays only for a task that would have this many times the mean work. */
+const STRAGGLER = 2;
+/** Testing a row this many times costs about as much as finding its slice and shuffling it. */
+export const TESTS_PER_ROW = 64;
 
 export function findHotKeys(workload: Workload): CountedKey[] {
   const hotKeys = workload.profile.frequent.filter(hotTest(workload));
+  if (isLeftToCluster(hotKeys, workload)) return [];
   const distinct = new Map(hotKeys.map((key) => [key.id, key]));
   // Ties are settled by name, because resuming needs the same plan from the same inputs.
   return [...distinct.values()].sort((a, b) => mostRowsOf(b) - mostRowsOf(a) || (a.id < b.id ? -1 : 1));
@@ -26,9 +31,34 @@ function hotTest(workload: Workload): (key: CountedKey, place: number) => boolea
 
   const wantsSalts = strategy === 'salted' || strategy === 'batched';
   const mostRows = Math.max(workload.meanPartitionRows * SHARE_OF_MEAN, wantsSalts ? 1 : MIN_HOT_ROWS);
-  return (key) => mostRowsOf(key) > mostRows || hasHotOutput(key, workload);
+  return (key) => mostRowsOf(key) > mostRows || hasHotOutput(key, workload) || hasManyTests(key, workload);
 }
 
-export function hasHotOutput(key: RowCounts, workload: Workload): boolean {
+function isLeftToCluster(hotKeys: CountedKey[], workload: Workload): boolean {
+  const { tuning, meanPartitionRows, meanPartitionOutput } = workload;
+  if (!workload.leavesMethodOpen || tuning.hotKeys || tuning.skewThreshold !== undefined) return false;
+  const straggles = (key: CountedKey) =>
+    mostRowsOf(key) > STRAGGLER * meanPartitionRows ||
+    workload.multipliedRows(key) > STRAGGLER * Math.max(meanPartitionOutput, meanPartitionRows) ||
+    hasManyTests(key, workload);
+  return !hotKeys.some(straggles);
+}
+
+export function hasManyTests(key: RowCounts, workload: Workload): boolean {
+  return workload.testsPerRow(key) > 4 * TESTS_PER_ROW;
+}
+
+/** A broadcast leaves the other side's rows with the task that read them, and a key's may all lie together. */
+export function overloadsReader(key: RowCounts, workload: Workload): boolean {
+  if (!hasHotOutput(key, workload)) return false;
+  const { meanPartitionRows, meanPartitionOutput } = workload;
+  const read = Math.min(meanPartitionRows / mostRowsOf(key), 1);
+  return (
+    !workload.leavesMethodOpen ||
+    read * workload.multipliedRows(key) > STRAGGLER * Math.max(meanPartitionOutput, meanPartitionRows)
+  );
+}
+
+function hasHotOutput(key: RowCounts, workload: Workload): boolean {
   return workload.multipliedRows(key) > Math.max(workload.meanPartitionOutput * SHARE_OF_MEAN, MIN_HOT_OUTPUT);
 }

@@ -36,7 +36,10 @@ export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning,
     strategy: chosen.cost.strategy,
     reason:
       reasonFor(choice, tuning.strategy) +
-      conditionNote(facts.spec, (side, column) => (facts.widths[side][column] ?? 0) >= 1),
+      conditionNote(facts.spec, (side, column) => (facts.widths[side][column] ?? 0) >= 1) +
+      (workload.leavesMethodOpen && chosen === candidates.hash
+        ? ' Spark chooses how to join, and may adapt that as it runs.'
+        : ''),
     how,
     leftOn: facts.leftOn,
     rightOn: facts.rightOn,
@@ -71,6 +74,7 @@ export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning,
     hotKeyIds: chosen.hotKeys.map(({ id }) => id),
     cuts: chosen.hotKeys.map(({ slicing }) => slicing?.cuts),
     batches,
+    leavesMethodOpen: workload.leavesMethodOpen,
   };
 }
 

@@ -4,8 +4,11 @@ import type { JoinProfile, Tally } from './facts.js';
 import { keyNamesOf } from './layout.js';
 import { hashedLoads, worseSide } from './loads.js';
 import { orderingNames } from './matching.js';
-import type { HotKey, Plan, Report, Strategy } from './types.js';
+import type { HotKey, Plan, Report, ReportFigure, Strategy } from './types.js';
 import { showCount, showCounted, showKey } from './wording.js';
+
+/** A result must outgrow an estimate by this much before a warning rests on it. */
+const ESTIMATE_MARGIN = 1.5;
 
 export interface FinishedRun {
   plan: Plan;
@@ -53,6 +56,7 @@ export function reportOf(run: FinishedRun): Report {
     milliseconds: { total: run.milliseconds, phases },
     files: run.files.map(({ path, rows, size }) => ({ path, rows, bytes: size })),
     warnings: warnings.filter((warning) => warning !== null),
+    ...(outcome.estimated && { estimated: outcome.estimated }),
   };
 }
 
@@ -63,8 +67,8 @@ function planAsRun(run: FinishedRun): Plan {
   return overflow ? { ...plan, strategy: 'hash', shared: null, reason: `${plan.reason} ${overflow}` } : plan;
 }
 
-function withSliceRows(key: HotKey, rows: [number, number][] = []): HotKey {
-  if (!key.slices) return key;
+function withSliceRows(key: HotKey, rows?: [number, number][]): HotKey {
+  if (!key.slices || !rows) return key;
   const slices = rows.map(([leftRows, rightRows], place) => ({
     from: null,
     ...key.slices?.[place],
@@ -103,8 +107,12 @@ function fallbackWarning({ plan, asked }: FinishedRun): string | null {
     : `${plan.reason} The ${plan.strategy} strategy ran instead.`;
 }
 
+const isEstimated = ({ estimated }: Tally, ...figures: ReportFigure[]) =>
+  figures.some((each) => estimated?.includes(each));
+
 function multiplicationWarning({ plan, outcome }: FinishedRun): string | null {
-  if (plan.how !== 'left' || outcome.outputRows <= outcome.leftRows) return null;
+  const margin = isEstimated(outcome, 'rows.left', 'rows.output') ? ESTIMATE_MARGIN : 1;
+  if (plan.how !== 'left' || outcome.outputRows <= outcome.leftRows * margin) return null;
   const culprit = plan.largestKeys.find(({ rightRows }) => rightRows > 1);
   const example = culprit ? `, such as ${showKey(culprit.key)},` : '';
   const [cause, latest] = testsPairs(plan)
@@ -119,6 +127,7 @@ function multiplicationWarning({ plan, outcome }: FinishedRun): string | null {
 
 function noMatchWarning({ plan, profile, outcome }: FinishedRun): string | null {
   if (outcome.leftMatched > 0 || outcome.leftRows === 0 || outcome.rightRows === 0) return null;
+  if (isEstimated(outcome, 'rows.leftMatched')) return null;
   if (testsPairs(plan)) return 'No row matched.';
   const samples = SIDES.flatMap((side) => {
     const sample = profile.frequent.find((key) => key[`${side}Rows`] > 0)?.value();

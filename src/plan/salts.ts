@@ -1,5 +1,5 @@
 /** Cuts hot keys into tiles, and prices the copies that this makes. */
-import { SHARE_OF_MEAN } from './hot-keys.js';
+import { SHARE_OF_MEAN, TESTS_PER_ROW } from './hot-keys.js';
 import { type Slicing, slicingOf } from './slices.js';
 import type { Size } from './types.js';
 import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
@@ -28,9 +28,11 @@ export function stripe<Counted extends RowCounts & { id?: string }>(
 ): (Counted & Stripes)[] {
   // A shared side is told from the other by having fewer stripes, which takes two salts.
   const leastSalts = isShared ? 2 : 1;
-  const wanted = keys.map((key) =>
-    Math.min(Math.max(wantedSalts(workload.tiledRows(key), workload), leastSalts), MAX_SALTS),
-  );
+  const wanted = keys.map((key) => {
+    const isCut = workload.tuning.saltFactor === 'auto' && workload.profile.timelines?.some(({ id }) => id === key.id);
+    const forTests = isCut ? Math.ceil(workload.testsPerRow(key) / TESTS_PER_ROW) : 0;
+    return Math.min(Math.max(wantedSalts(workload.tiledRows(key), workload), forTests, leastSalts), MAX_SALTS);
+  });
   const total = wanted.reduce((sum, salts) => sum + salts, 0);
   const scale = total > MAX_SALTS ? (MAX_SALTS - keys.length * leastSalts) / total : null;
 
@@ -43,7 +45,8 @@ export function stripe<Counted extends RowCounts & { id?: string }>(
       : slicingOf(key, total + keys.length > MAX_SALTS ? salts - 1 : salts, workload);
     if (slicing) return { ...key, leftStripes: slicing.slices.length, rightStripes: 1, slicing };
     // Each stripe would sort all the right rows again, while all workers can share one sorted copy.
-    if (!isShared && workload.facts.spec.order && workload.tuning.saltFactor === 'auto') {
+    const isSearched = workload.facts.spec.order && (!workload.facts.cluster || workload.sweeps);
+    if (!isShared && isSearched && workload.tuning.saltFactor === 'auto') {
       return { ...key, leftStripes: 1, rightStripes: 1 };
     }
     const isLeftSpread = workload.smallerSide(key) === 'right';

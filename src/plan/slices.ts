@@ -26,8 +26,10 @@ export function slicingOf(
   );
   const kind = facts.spec.order?.kind;
   const slices: Slice[] = [{ from: null }, ...cuts.map(([, from]) => ({ from }))];
-  if (kind === 'overlaps') slices.push({ from: null, isCrossing: true });
-  const copies = ((timeline.copies - 1) * cuts.length) / timeline.cuts.length + (kind === 'overlaps' ? 1 : 0);
+  // A cluster copies the left intervals that cross a cut instead.
+  const hasCrossing = kind === 'overlaps' && !facts.cluster;
+  if (hasCrossing) slices.push({ from: null, isCrossing: true });
+  const copies = ((timeline.copies - 1) * cuts.length) / timeline.cuts.length + Number(hasCrossing);
   const copiedRows = kind === 'asOf' ? 2 * Math.min(cuts.length, key.rightRows) : Math.round(copies * key.rightRows);
   return { cuts: cuts.map(([rank]) => rank), slices, copiedRows };
 }

@@ -83,6 +83,18 @@ export type PlanFigure =
   | 'output.bytes'
   | 'largestKeys';
 
+/** The figures of a report that Spark may estimate. `files` stands for each file's rows and bytes. */
+export type ReportFigure =
+  | 'rows.left'
+  | 'rows.right'
+  | 'rows.output'
+  | 'rows.leftMatched'
+  | 'rows.leftUnmatched'
+  | 'rows.exploded'
+  | 'matchRate'
+  | 'partitions'
+  | 'files';
+
 /** It repeats `asOf`, `between`, `overlaps`, `condition` and `pick`, if the join has them. */
 export interface Plan extends Matching {
   strategy: Strategy;
@@ -113,7 +125,7 @@ export interface Plan extends Matching {
   alternatives: Alternative[];
   /** The figures that are estimates. The others were counted. */
   estimated: PlanFigure[];
-  /** The plans of the sides that are joins themselves, where they run in this process. */
+  /** The plans of the sides that are joins themselves, where they run on the same engine. */
   inputs?: Partial<Record<Side, Plan>>;
   /** Only on Spark: statements that give the same rows in a job of your own. The last one is the query. */
   sql?: string[];
@@ -153,4 +165,6 @@ export interface Report {
   /** What `writeTo` wrote. */
   files: { path: string; rows: number; bytes: number }[];
   warnings: string[];
+  /** Only on Spark: the figures that are estimates. With `exactCounts` there are none. */
+  estimated?: ReportFigure[];
 }

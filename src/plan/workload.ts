@@ -61,6 +61,25 @@ export class Workload {
     return typeof this.facts.buckets === 'number' && (strategy === 'auto' || strategy === 'bucketed');
   }
 
+  /** Unless the caller has a wish, a cluster gets no hint that its own optimizer could do better without. */
+  get leavesMethodOpen(): boolean {
+    const { strategy, broadcastThreshold } = this.tuning;
+    return this.facts.cluster !== undefined && strategy === 'auto' && broadcastThreshold === undefined;
+  }
+
+  /** A cluster makes an as-of join by sorting both sides together, unless it has a condition. */
+  get sweeps(): boolean {
+    const { cluster, spec } = this.facts;
+    return cluster !== undefined && spec.order?.kind === 'asOf' && !spec.condition;
+  }
+
+  /** On a cluster, a range is tested on every pair of a key's rows, or of a slice's. This many for each of its rows. */
+  testsPerRow({ leftRows, rightRows }: RowCounts): number {
+    const { cluster, spec } = this.facts;
+    const isRange = cluster && spec.order && spec.order.kind !== 'asOf';
+    return isRange ? (leftRows * rightRows) / Math.max(leftRows + rightRows, 1) : 0;
+  }
+
   /** Whether a left row gives at most one output row. */
   get takesOne(): boolean {
     const { how, pick, order } = this.facts.spec;

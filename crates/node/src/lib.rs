@@ -9,6 +9,7 @@ mod arrow;
 mod channel;
 mod contract;
 mod expression;
+mod folding;
 mod host;
 mod job;
 mod operation;

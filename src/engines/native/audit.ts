@@ -1,9 +1,9 @@
 /** The exact figures behind `validate` and `maxOutputRows`. */
-import type { JoinSpec, NativeJob, Side } from '../../native/contract.js';
-import type { Checks } from '../../plan/checks.js';
+import type { JoinSpec, NativeJob } from '../../native/contract.js';
+import { type Checks, withOrderAsKey } from '../../plan/checks.js';
 import type { JoinAudit } from '../../plan/facts.js';
 import { keyNamesOf, type Layout } from '../../plan/layout.js';
-import { orderingNames, testsPairs } from '../../plan/matching.js';
+import { testsPairs } from '../../plan/matching.js';
 import { countedKeys } from '../key-values.js';
 import type { Sides } from './sides.js';
 
@@ -32,17 +32,5 @@ export async function auditJoin(job: NativeJob, sides: Sides, layout: Layout, ch
     largest: [],
     outputRows: rows ?? 0,
     isUncounted: rows === null,
-  };
-}
-
-/** An as-of join repeats its keys by nature. What `validate` refuses there is a tie. */
-function withOrderAsKey({ spec, matching = {}, ...names }: Layout): Layout {
-  const { order, condition: _, ...keyed } = spec;
-  const columns = (side: Side) => [...spec[`${side}On`], ...(order?.[side] ?? [])];
-  const named = (side: Side) => [...names[`${side}On`], ...orderingNames(matching, side)];
-  return {
-    spec: { ...keyed, leftOn: columns('left'), rightOn: columns('right'), skewOn: [0] },
-    leftOn: named('left'),
-    rightOn: named('right'),
   };
 }

@@ -97,7 +97,7 @@ export async function open(
   listing: Listing | undefined,
   { standIns, keys, isPreview }: { standIns: readonly string[]; keys: FileKey[]; isPreview?: boolean },
 ): Promise<OpenSource> {
-  if (input.kind === 'result') return { input, native: input.join.connect(job), isRereadable: false };
+  if (input.kind === 'result') return { input, native: input.join.connect?.(job) as NativeSource, isRereadable: false };
   if (input.kind !== 'batches') {
     const native = await job.openFiles({ ...(listing as Listing).fileSet, isPreview }, keys, input.where);
     return { input, listing, native, isRereadable: true };
@@ -114,7 +114,7 @@ export async function startProducer(
 ): Promise<OpenSource> {
   const { input } = source;
   if (input.kind !== 'result') return source;
-  const connected = input.join.connect(job, columns);
+  const connected = input.join.connect?.(job, columns) as NativeSource;
   const { plan, ending } = await input.start();
   const producer = { plan, isSized: plan.left.isComplete && plan.right.isComplete };
   const noted = ending.then((ran) => Object.assign(producer, { plan: ran }));

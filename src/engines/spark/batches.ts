@@ -9,7 +9,12 @@ import type { Routing } from './sql/routing.js';
 import { parquetAt } from './sql/text.js';
 
 /** Returns the query for the whole result. Only this run ever reads what it stores. */
-export async function persistBatches(cluster: Cluster, routing: Routing, batches: SaltRange[][]): Promise<string> {
+export async function persistBatches(
+  cluster: Cluster,
+  routing: Routing,
+  batches: SaltRange[][],
+  whole: JoinQuery,
+): Promise<string> {
   const { tempPath } = cluster.settings;
   if (tempPath === undefined) {
     const advice = 'Set `tempPath` to a folder that the cluster can reach, or raise `maxExplosion`.';
@@ -30,5 +35,5 @@ export async function persistBatches(cluster: Cluster, routing: Routing, batches
     cluster.enter('batches', null, { index: index + 1, count: batches.length });
     await persist(`batch-${index}`, new JoinQuery(routing).batch(hotRows, batch));
   }
-  return new JoinQuery(routing).withBatches(hotRows, parquetAt(`${globOf(folder)}/batch-*`));
+  return whole.withBatches(hotRows, parquetAt(`${globOf(folder)}/batch-*`));
 }

@@ -8,7 +8,8 @@ import { Storage } from '../../storage/index.js';
 import type { Cluster } from './cluster.js';
 import { newRunId } from './files.js';
 import { globOf, mayBeLocal, mayBeReachable, type Place, urlOf } from './paths.js';
-import type { OpenSource } from './sources.js';
+import { type OpenSource, viewOfRelation } from './sources.js';
+import { foldingOf } from './sql/folding.js';
 import { changes, convertKeys } from './sql/keys.js';
 import { identifier, stringLiteral } from './sql/text.js';
 import { holds, isFloat, typeName } from './sql/types.js';
@@ -60,7 +61,7 @@ export async function findBuckets(
 function isComparedAsStored(sources: Sources, { spec }: Layout, key: number): boolean {
   const [left, right] = SIDES.map((side) => sources[side].fields[spec[`${side}On`][key] as number]?.type);
   if (!left || !right || holds(left, isFloat)) return false;
-  return convertKeys(left, right, 'compare')?.some(changes) === false;
+  return convertKeys(left, right, { purpose: 'compare', fold: foldingOf(spec) })?.some(changes) === false;
 }
 
 function bucketedFolder({ scopes: [scope, ...others] }: OpenSource): Place | undefined {
@@ -126,5 +127,6 @@ async function asTable(cluster: Cluster, source: OpenSource, { buckets, columns 
     {},
     cluster.runOptions,
   );
-  return { ...source, relation: table };
+  const { view, hasPositions } = await viewOfRelation(cluster, cluster.newViewName(), table);
+  return { ...source, view, hasPositions };
 }

@@ -2,41 +2,34 @@
 import { JoinError } from '../../errors.js';
 import type { Phase } from '../../native/contract.js';
 import type { Progress, SessionSettings } from '../engine.js';
-import { type Endpoint, type RunOptions, SparkSession } from './connect/index.js';
-import { FIXED_SETTINGS } from './sql/script.js';
+import type { RunOptions, SparkSession } from './connect/index.js';
+import type { ConfiguredSession, Defaults } from './session-settings.js';
+import { PARTITIONS } from './sql/script.js';
 
 /** A run that is over does not wait longer than this for a cluster to tidy up. */
 const CLEANUP_MILLISECONDS = 30_000;
 const PROGRESS_MILLISECONDS = 100;
-
-/** They make Spark read and write times as the native engine does. A caller's `config` overrides them. */
-const DEFAULT_SETTINGS = {
-  'spark.sql.session.timeZone': 'UTC',
-  'spark.sql.parquet.outputTimestampType': 'TIMESTAMP_MICROS',
-};
+/** Each task opens a file for each partition, which for a sample takes longer than its rows do. */
+const FEW_PARTITIONS = 4;
 
 type Cleanup = (options: RunOptions) => Promise<void>;
 
 export class Cluster {
   readonly phaseTimes: [Phase, number][] = [];
   readonly warnings: string[] = [];
-  readonly #session: SparkSession;
-  readonly #config: Readonly<Record<string, string>>;
   readonly #cleanups: [what: string, cleanup: Cleanup][] = [];
   readonly #timer: NodeJS.Timeout | undefined;
-  #configured: Promise<void> | undefined;
   #progress: Progress = { phase: 'profile', rows: 0, totalRows: null, outputRows: 0, outputBytes: 0, batch: null };
   #phaseStart = performance.now();
 
+  /** With `isExact`, the report's figures are counted. A `host` is the join that reads this one's result. */
   constructor(
-    endpoint: Endpoint,
-    config: Readonly<Record<string, string>>,
+    readonly shared: ConfiguredSession,
     readonly settings: SessionSettings,
+    readonly isExact = false,
+    readonly hasHost = false,
   ) {
     settings.signal.throwIfAborted();
-    // The session outlives an abort, to clean up after it.
-    this.#session = new SparkSession(endpoint);
-    this.#config = config;
     const { onProgress } = settings;
     this.#timer = onProgress && setInterval(() => onProgress({ ...this.#progress }), PROGRESS_MILLISECONDS).unref();
   }
@@ -57,8 +50,7 @@ export class Cluster {
   async ask<Result>(call: (session: SparkSession) => Promise<Result>): Promise<Result> {
     const { signal } = this.settings;
     signal.throwIfAborted();
-    this.#configured ??= this.#session.configure({ ...DEFAULT_SETTINGS, ...this.#config, ...FIXED_SETTINGS });
-    const answer = this.#configured.then(() => call(this.#session));
+    const answer = this.shared.ready().then(() => call(this.session));
     return new Promise((resolve, reject) => {
       const abort = () => reject(signal.reason);
       signal.addEventListener('abort', abort);
@@ -68,7 +60,37 @@ export class Cluster {
 
   /** To be used only after a first `ask`, which configures it. */
   get session(): SparkSession {
-    return this.#session;
+    return this.shared.session;
+  }
+
+  get needsAllKeys(): boolean {
+    return this.shared.needsAllKeys;
+  }
+
+  defaults(): Promise<Defaults> {
+    return this.ask(() => this.shared.ready());
+  }
+
+  async isSpark3(): Promise<boolean> {
+    return (await this.ask((session) => session.version())).startsWith('3.');
+  }
+
+  /** Sets what the server allows. The rows do not depend on these. */
+  async offer(settings: Readonly<Record<string, string>>): Promise<void> {
+    if (Object.keys(settings).length > 0) await this.ask((session) => session.offer(settings));
+  }
+
+  async withFewPartitions<Result>(work: () => Promise<Result>): Promise<Result> {
+    const { partitions, partitionsSetting } = await this.defaults();
+    if (partitions <= FEW_PARTITIONS || !partitionsSetting) return work();
+    await this.offer({ [PARTITIONS]: String(FEW_PARTITIONS) });
+    const result = await work();
+    await this.offer({ [PARTITIONS]: partitionsSetting });
+    return result;
+  }
+
+  newViewName(): string {
+    return `saltjoin_${++this.shared.views}`;
   }
 
   enter(phase: Phase, totalRows: number | null = null, batch: Progress['batch'] = null): void {
@@ -99,7 +121,8 @@ export class Cluster {
   async close(): Promise<void> {
     clearInterval(this.#timer);
     await this.#cleanUp();
-    await this.#session.close();
+    // The session outlives an abort, to clean up after it.
+    if (!this.hasHost) await this.session.close();
   }
 
   #endPhase(): void {

@@ -3,19 +3,21 @@ import { findKeyColumns } from '../../plan/layout.js';
 import { countedLoads } from '../../plan/loads.js';
 import type { CensusTask, Input, Session } from '../engine.js';
 import type { Cluster } from './cluster.js';
+import { explainFailure } from './failures.js';
 import { answersTo } from './measure.js';
-import { createView, openSource } from './sources.js';
+import { openInput } from './open.js';
+import { bindSource } from './sql/bind.js';
 import { CensusQuery } from './sql/census.js';
-import { bindSource } from './sql/sides.js';
+import { refuseUnreadableColumns } from './variables.js';
 
 export async function takeCensus(cluster: Cluster, input: Input, task: CensusTask): ReturnType<Session['takeCensus']> {
-  const source = await openSource(cluster, input);
+  const { source } = await openInput(cluster, input);
   const columns = findKeyColumns(source.columns, task.on);
   const side = bindSource(
     source,
     columns.map(({ column }) => column),
   );
-  await createView(cluster, side);
+  await refuseUnreadableColumns(cluster, side);
 
   const partition = `pmod(hash(${columns.map((_, key) => `key${key}`).join(', ')}), ${task.partitions})`;
   // Every question sums both sides' rows, since Spark shares a shuffle only among those that need the same columns.
@@ -23,7 +25,7 @@ export async function takeCensus(cluster: Cluster, input: Input, task: CensusTas
     .figures('loads', ['sum(left_rows + right_rows)', 'sum(left_rows - l)'], `FROM census GROUP BY ${partition}`)
     .figures('histogram', ['l + r', 'count(*)'], 'FROM census WHERE l > 0 GROUP BY l + r')
     .ranking({ topic: 'top', by: 'l', limit: task.top });
-  const answers = await answersTo(cluster, query);
+  const answers = await answersTo(cluster, query).catch(explainFailure);
   await cluster.finish();
 
   const on = columns.map(({ name }) => name);

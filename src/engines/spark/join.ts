@@ -1,84 +1,82 @@
 /** One join on a cluster. */
-
 import { type RecordBatch, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
-import { SIDES } from '../../native/contract.js';
+import { SIDES, type Side } from '../../native/contract.js';
+import type { Checks } from '../../plan/checks.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../../plan/facts.js';
-import { layOut } from '../../plan/layout.js';
-import { countedLoads, worseSide } from '../../plan/loads.js';
+import { planJoin } from '../../plan/planner.js';
+import type { Plan } from '../../plan/types.js';
 import { showBytes, showCount, showCounted } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
 import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
 import { persistBatches } from './batches.js';
-import { findBuckets } from './buckets.js';
+import { auditOf, countRows } from './checks.js';
 import type { Cluster } from './cluster.js';
 import { openDestination } from './destinations.js';
-import { clusterDefaults, refuseOversizedBroadcast } from './limits.js';
-import { rowsOf } from './measure.js';
+import { explainFailure } from './failures.js';
+import { refuseOversizedBroadcast } from './limits.js';
 import { listingsOf } from './overlap.js';
-import { auditOf, profileOf, type SparkProfile } from './profile.js';
-import { createView, type OpenSource, openSource } from './sources.js';
+import { profileOf, type SparkProfile } from './profile.js';
+import { sampledJoinOf } from './sampled-join.js';
+import { createView, type OpenSource } from './sources.js';
+import { bindSides, type SqlJoin } from './sql/bind.js';
 import { JoinQuery } from './sql/join.js';
-import { type LoadRow, loadsQuery } from './sql/loads.js';
-import { INEXACT_KEY } from './sql/numbers.js';
 import { Routing } from './sql/routing.js';
 import { scriptOf, settingsFor } from './sql/script.js';
-import { bindSides, type SqlJoin } from './sql/sides.js';
-import { widthOf } from './sql/types.js';
+import { type Counts, counted, countLoads, countsIn, filesOf, tallyOf } from './tally.js';
 
-export async function openJoin(cluster: Cluster, task: JoinTask): Promise<OpenJoin> {
-  const opening = openSource(cluster, task.left);
-  const [left, right, defaults] = await Promise.all([
-    opening,
-    task.right === task.left ? opening : openSource(cluster, task.right),
-    clusterDefaults(cluster),
-  ]);
-  const layout = layOut(left.columns, right.columns, task.shape, task.skewOn);
-  const portable = bindSides(left, right, layout.spec);
-  const { sources, keys, ...bucketing } = await findBuckets(
-    cluster,
-    { left, right },
-    layout,
-    task.strategy === 'bucketed',
-  );
-  const join = bindSides(sources.left, sources.right, layout.spec);
-  await Promise.all(SIDES.map((side) => createView(cluster, join[side])));
-
-  const widths = {
-    left: left.fields.map(({ type }) => widthOf(type)),
-    right: right.fields.map(({ type }) => widthOf(type)),
-  };
-  const output = layout.spec.output.map((column) => {
-    if (column.from === 'key') return widths.left[layout.spec.leftOn[column.key] as number] ?? null;
-    return 'column' in column ? (widths[column.from][column.column] ?? null) : null;
-  });
-  const facts = { ...layout, ...bucketing, widths: { ...widths, output }, cluster: defaults };
-  return new SparkJoin(cluster, facts, { join, portable, sources: [left, right], bucketKeys: keys });
+export interface InnerJoin {
+  join: SparkJoin;
+  plan: Plan;
+  ending: Promise<Plan>;
 }
 
-interface Binding {
+export interface Binding {
   join: SqlJoin;
   /** The same, without the tables that last only as long as this run. */
   portable: SqlJoin;
-  sources: OpenSource[];
+  sources: Record<Side, OpenSource>;
+  inner: Partial<Record<Side, InnerJoin>>;
   bucketKeys?: number[];
 }
 
-class SparkJoin implements OpenJoin {
+/** A join whose query is ready to run. */
+interface Prepared {
+  sql: string;
+  /** The rows that it must give, if they are known. */
+  expectedRows?: number;
+  tally(counts: Counts): Tally;
+}
+
+/** For the joins that only count. They are as skewed as the one that is asked for, but need no place for batches. */
+const COUNTING = {
+  strategy: 'auto',
+  saltFactor: 'auto',
+  batchSize: 1,
+  threads: 1,
+  memoryLimit: 0,
+  maxExplosion: Number.MAX_SAFE_INTEGER,
+} as const;
+
+export class SparkJoin implements OpenJoin {
   readonly isPartial = false;
   readonly isRereadable = true;
   readonly #cluster: Cluster;
-  readonly #binding: Binding;
+  readonly #task: JoinTask;
   #schema: Schema = new Schema();
   #profile: SparkProfile | undefined;
+  #profiledFor: Survey['kind'] | undefined;
+  /** Set when another join reads the result. */
+  #feeding: { decision: Decision; view: string; prepared?: Prepared; end(execution: Execution): void } | undefined;
 
   constructor(
     cluster: Cluster,
     readonly facts: JoinFacts,
-    binding: Binding,
+    readonly binding: Binding,
+    task: JoinTask,
   ) {
     this.#cluster = cluster;
-    this.#binding = binding;
+    this.#task = task;
   }
 
   async schema(): Promise<Schema> {
@@ -86,32 +84,76 @@ class SparkJoin implements OpenJoin {
   }
 
   get listings(): Listing[] {
-    return this.#binding.sources.flatMap(listingsOf);
+    return this.#sources.flatMap(listingsOf);
   }
 
   get leastRowBytes(): number {
     return this.facts.widths.output.reduce<number>((sum, width) => sum + (width ?? 0), 0);
   }
 
+  get inputPlans(): Plan['inputs'] {
+    const plans = Object.entries(this.binding.inner).flatMap(([side, inner]) => (inner ? [[side, inner.plan]] : []));
+    return plans.length > 0 ? Object.fromEntries(plans) : undefined;
+  }
+
   async makeRereadable(): Promise<void> {}
 
+  /** A wish to count is met by the sample, unless the caller asked for a threshold or for exact counts. */
   async profile(survey: Survey): Promise<JoinProfile> {
-    this.#profile = await profileOf(this.#cluster, this.#binding.join, this.facts, survey);
+    const kind = survey.kind === 'count' ? 'sample' : survey.kind;
+    if (this.#profile && this.#profiledFor === kind) return this.#profile;
+    const cluster = this.#cluster;
+    const isCounted = cluster.isExact || kind === 'threshold';
+    const { join, sides } = await sampledJoinOf(cluster, this.binding, isCounted, this.#task.seed);
+    const measure = () => profileOf(cluster, join, this.facts, survey, sides).catch(explainFailure);
+    this.#profile = await (isCounted ? measure() : cluster.withFewPartitions(measure));
+    this.#profiledFor = kind;
     return this.#profile;
   }
 
-  audit(): Promise<JoinAudit> {
-    return auditOf(this.#cluster, this.#binding.join, this.facts);
+  audit(checks: Checks = {}): Promise<JoinAudit> {
+    const route = async () => {
+      // The plan that is being run has a profile, which this one must not replace.
+      const profile = this.#profile ?? (await this.profile({ kind: 'sample' }));
+      return this.#routing(planJoin(this.facts, profile, { ...COUNTING, seed: this.#task.seed }));
+    };
+    return auditOf(this.#cluster, this.binding.join, this.facts, checks, route).catch(explainFailure);
   }
 
   sqlOf(decision: Decision): string[] {
     refuseOversizedBroadcast(decision.plan);
-    return scriptOf(new Routing(this.#binding.portable, decision));
+    return scriptOf(new Routing(this.binding.portable, decision));
+  }
+
+  /** Resolves once the join that reads this one has ended. */
+  feed(decision: Decision): Promise<Execution> {
+    return new Promise((end) => {
+      this.#feeding = { decision, view: this.#cluster.newViewName(), end };
+    });
+  }
+
+  /** To be asked after `feed`. */
+  async asSource(): Promise<OpenSource> {
+    const { decision, view } = this.#feeding as { decision: Decision; view: string };
+    const { fields } = await createView(this.#cluster, view, new JoinQuery(this.#routing(decision)).whole());
+    const script = this.sqlOf(decision);
+    return {
+      setup: [...script.slice(0, -1), `CREATE OR REPLACE TEMPORARY VIEW ${view} AS ${script.at(-1)}`],
+      query: `SELECT * FROM ${view}`,
+      view,
+      fields,
+      hasPositions: false,
+      columns: { names: fields.map(({ name }) => name) },
+      relation: view,
+      scopes: [],
+      isTable: false,
+      description: {},
+    };
   }
 
   async *stream(decision: Decision): AsyncGenerator<RecordBatch, Execution> {
     const cluster = this.#cluster;
-    const { sql, tally } = await this.#prepare(decision);
+    const { sql, expectedRows, tally } = await this.#prepare(decision, false);
     const batches: AsyncIterator<RecordBatch, { schema: Schema }> = cluster.session.stream({ sql }, cluster.runOptions);
     let rows = 0;
     try {
@@ -126,8 +168,8 @@ class SparkJoin implements OpenJoin {
     } finally {
       await batches.return?.();
     }
-    checkRows(rows, tally);
-    const execution = await this.#finish(tally);
+    checkRows(rows, expectedRows);
+    const execution = await this.#finish(tally({ output: rows }));
     cluster.settings.signal.throwIfAborted();
     return execution;
   }
@@ -151,67 +193,92 @@ class SparkJoin implements OpenJoin {
   }
 
   async openWriter(destination: Destination, settings: WriteSettings): Promise<Writer> {
-    const publish = await openDestination(this.#cluster, destination, settings, this.#binding.sources);
+    const cluster = this.#cluster;
+    const publish = await openDestination(cluster, destination, settings, this.#sources);
     return async (decision) => {
-      const { sql, tally } = await this.#prepare(decision);
-      const columns = this.facts.spec.output.map(({ name }) => name);
-      const files = await publish(sql, columns, (rows) => checkRows(rows, tally)).catch(explainFailure);
-      for (const { rows, size } of files) this.#cluster.countOutput(rows, size);
-      return { ...(await this.#finish(tally)), files };
+      const { sql, expectedRows, tally } = await this.#prepare(decision, true);
+      const written = await publish({
+        relation: counted(sql, decision.plan),
+        columns: this.facts.spec.output.map(({ name }) => name),
+        check: cluster.isExact ? (rows) => checkRows(rows, expectedRows) : undefined,
+      }).catch(explainFailure);
+      const outcome = tally(countsIn(written.observed));
+      const { files, estimated } = filesOf(written.files, outcome, written.bytes);
+      for (const { rows, size } of files) cluster.countOutput(rows, size);
+      return { ...(await this.#finish({ ...outcome, estimated })), files };
     };
+  }
+
+  get #inner(): InnerJoin[] {
+    return [...new Set(SIDES.flatMap((side) => this.binding.inner[side] ?? []))];
+  }
+
+  /** The files and tables that the join reads, also by way of other joins. */
+  get #sources(): OpenSource[] {
+    const { sources, inner } = this.binding;
+    return SIDES.flatMap((side) => {
+      const join = inner[side]?.join;
+      return join ? join.#sources : sources[side];
+    });
+  }
+
+  #routing(decision: Decision, join = this.binding.join): Routing {
+    const { isExact, needsAllKeys } = this.#cluster;
+    // A view keeps its list of files. Anything else may change, which only the check of the rows would notice.
+    const isProfileFirm = SIDES.every((side) => this.binding.sources[side].scopes.length > 0);
+    return new Routing(join, decision, { isCounted: isExact, isProfileFirm, needsAllKeys });
   }
 
   /** Does all that comes before the query for the result. */
-  async #prepare(decision: Decision): Promise<{ sql: string; tally: Tally }> {
+  async #prepare(decision: Decision, hasOrigin: boolean): Promise<Prepared> {
     const cluster = this.#cluster;
+    for (const { join } of this.#inner) await join.#prepareView();
     const { plan, batches } = decision;
-    const routing = new Routing(this.#binding.join, decision);
-    const tally = await this.#tally(routing);
-    await cluster.ask((session) => session.configure(settingsFor(plan)));
+    const profile = this.#profile as SparkProfile;
+    const routing = this.#routing(decision);
+    await cluster.offer(settingsFor(routing, this.facts.cluster?.partitions));
+    const loads = cluster.isExact
+      ? await countLoads(cluster, routing, this.binding.bucketKeys).catch(explainFailure)
+      : undefined;
+    const exact = cluster.isExact && routing.testsPairs ? await this.#countPairs(decision).catch(explainFailure) : {};
+    const query = new JoinQuery(routing, { hasOrigin });
     const sql =
-      batches.length > 0
-        ? await persistBatches(cluster, routing, batches).catch(explainFailure)
-        : new JoinQuery(routing).whole();
+      batches.length > 0 ? await persistBatches(cluster, routing, batches, query).catch(explainFailure) : query.whole();
     cluster.enter('join', plan.left.rows + plan.right.rows);
-    return { sql, tally };
+    return {
+      sql,
+      expectedRows: exact.output ?? (profile.isOutputExact ? profile.outputRows : undefined),
+      tally: (counts) => tallyOf(routing, profile, { ...exact, ...counts }, loads),
+    };
   }
 
-  async #tally(routing: Routing): Promise<Tally> {
-    const { plan, join } = routing;
-    const { left, right, outputRows, leftMatched } = this.#profile as SparkProfile;
-    const query = loadsQuery(routing, plan.strategy === 'bucketed' ? this.#binding.bucketKeys : undefined);
-    const rows = (await rowsOf(this.#cluster, query)) as unknown as LoadRow[];
-    const isByTask = plan.shared === 'left' || plan.shared === 'right';
-    const loads = (when: 'before' | 'after') => {
-      const { side: _, ...worse } = worseSide((side) => {
-        const counts = rows.filter((row) => row.side === side && row[when] !== null).map((row) => row.rows);
-        return countedLoads(counts, when === 'after' && isByTask ? Math.max(counts.length, 1) : plan.partitions);
-      });
-      return worse;
-    };
-    const unplaced = SIDES.filter(
-      (side) =>
-        !join[side].source.metadata && routing.hasTiles && routing.hotKeys.some((key) => key[`${side}Stripes`] > 1),
-    );
+  /** The matched left rows are those of the semi join. */
+  async #countPairs(decision: Decision): Promise<Counts> {
+    const { left, right, spec } = this.binding.join;
+    const semi = bindSides(left.source, right.source, { ...spec, how: 'semi', output: [] });
     return {
-      leftRows: left.rows,
-      rightRows: right.rows,
-      outputRows,
-      leftMatched,
-      leftUnmatched: left.rows - leftMatched,
-      explodedRows: rows.reduce((sum, { after, copies }) => sum + (after === null ? 0 : copies), 0),
-      before: loads('before'),
-      after: loads('after'),
-      spilledBytes: null,
-      reusedBatches: 0,
-      warnings: unplaced.map(
-        (side) =>
-          `Spark knows no positions for the ${side} table's rows, so rows that are identical got the same salt.`,
+      output: await countRows(this.#cluster, this.#routing(decision)),
+      leftMatched: await countRows(
+        this.#cluster,
+        this.#routing({ ...decision, plan: { ...decision.plan, how: 'semi' } }, semi),
       ),
     };
   }
 
+  async #prepareView(): Promise<void> {
+    if (!this.#feeding) return;
+    const { decision, view } = this.#feeding;
+    this.#feeding.prepared = await this.#prepare(decision, false);
+    const isStale = decision.batches.length > 0 || this.#inner.length > 0;
+    if (isStale) await createView(this.#cluster, view, this.#feeding.prepared.sql);
+  }
+
   async #finish(tally: Tally): Promise<Execution> {
+    for (const inner of this.#inner) {
+      const feeding = inner.join.#feeding;
+      if (feeding?.prepared) feeding.end(await inner.join.#finish(feeding.prepared.tally({})));
+      inner.plan = await inner.ending;
+    }
     await this.#cluster.finish();
     const { warnings, phaseTimes } = this.#cluster;
     return { outcome: { ...tally, warnings: [...warnings, ...tally.warnings] }, phaseTimes };
@@ -219,21 +286,11 @@ class SparkJoin implements OpenJoin {
 }
 
 /** The profile has counted the result by another way, key by key. */
-function checkRows(rows: number, { outputRows }: Tally): void {
-  if (rows === outputRows) return;
+function checkRows(rows: number, expected = rows): void {
+  if (rows === expected) return;
   throw new JoinError(
     'SOURCE_CHANGED',
-    `The join gave ${showCounted(rows, 'row')}, but its sources' keys made ${showCount(outputRows)} when they were counted. ` +
+    `The join gave ${showCounted(rows, 'row')}, but its sources made ${showCount(expected)} when they were counted. ` +
       'Run it again once the sources give the same rows each time that they are read.',
-  );
-}
-
-function explainFailure(cause: unknown): never {
-  if (!(cause instanceof JoinError && cause.message.includes(INEXACT_KEY))) throw cause;
-  throw new JoinError(
-    'VALUE_OUT_OF_RANGE',
-    'A key cannot be held exactly by DOUBLE, the type of the merged key. ' +
-      "Use `leftOn` and `rightOn` to keep each side's key in its own type.",
-    { cause },
   );
 }

@@ -28,6 +28,7 @@ export function keyIn(row: Row, { schema }: Table, keys: readonly [name: string,
 
 export interface Answers {
   figures(topic: string): number[][];
+  withIds(topic: string): { id: string | null; figures: number[] }[];
   /** The most rows first. `names` has one for every key, and `only` says which were counted. */
   keys(topics: readonly string[], names: readonly string[], only?: readonly number[]): CountedKey[];
 }
@@ -37,6 +38,10 @@ export async function answersTo(cluster: Cluster, query: CensusQuery): Promise<A
   const rows = batchesToObjects(table.batches);
   return {
     figures: (topic) => rows.filter((row) => row.topic === topic).map((row) => row.figures as number[]),
+    withIds: (topic) =>
+      rows
+        .filter((row) => row.topic === topic)
+        .map(({ id, figures }) => ({ id: id === null ? null : String(id), figures: figures as number[] })),
     keys(topics, names, only = [...names.keys()]) {
       const columns = only.map((key): [string, string[]] => [names[key] ?? '', query.valueColumns[key] ?? []]);
       const keys = new Map<string, CountedKey>();

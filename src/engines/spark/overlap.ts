@@ -4,7 +4,7 @@ import { realPathOf } from '../../storage/destinations/overlap.js';
 import type { Listing } from '../../storage/index.js';
 import { selector } from '../../storage/sources/glob.js';
 import type { Cluster } from './cluster.js';
-import type { Scope } from './parquet-source.js';
+import type { Scope } from './file-source.js';
 import {
   clientPathOf,
   escapeGlob,

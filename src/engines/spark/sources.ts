@@ -1,16 +1,20 @@
-/** Opens inputs on the cluster. */
+/** Opens inputs on the cluster. Each becomes a view, which keeps its list of files for every query of the run. */
 import { JoinError } from '../../errors.js';
 import type { SourceColumns } from '../../plan/layout.js';
-import type { Input } from '../engine.js';
+import type { FileInput, Input, TableInput } from '../engine.js';
 import type { Cluster } from './cluster.js';
+import type { SparkField } from './connect/index.js';
+import { findFiles, type Scope } from './file-source.js';
 import { rowsOf } from './measure.js';
-import { findParquet, type Scope } from './parquet-source.js';
-import type { SqlSide, SqlSource } from './sql/sides.js';
-import { metadataColumnBeside, tableIdentifier, tableNameParts } from './sql/text.js';
-import { refuseUnreadableColumns } from './variables.js';
+import { placeOfUri, urlOf } from './paths.js';
+import { filterOf } from './sql/predicate.js';
+import { FILE, ROW, type SqlSource } from './sql/sides.js';
+import { identifier, metadataColumnBeside, tableIdentifier, tableNameParts } from './sql/text.js';
 
 export interface OpenSource extends SqlSource {
   columns: SourceColumns;
+  /** What follows FROM in a query of a table. */
+  relation: string;
   /** Empty for a table. */
   scopes: Scope[];
   isTable: boolean;
@@ -25,54 +29,86 @@ interface TableDescription {
   bucket_columns?: string[];
 }
 
+type View = Pick<SqlSource, 'query' | 'view' | 'fields' | 'hasPositions'>;
+
 export async function openSource(cluster: Cluster, input: Input): Promise<OpenSource> {
   if (input.kind === 'batches' || input.kind === 'result') {
     throw new JoinError(
       'INVALID_SOURCE',
-      "On Spark, a source is Parquet that the cluster can reach, or { table }. Write this process's rows there first.",
+      'On Spark, a source is files that the cluster can reach, { table }, or a join with the same `engine`. ' +
+        "Write this process's rows there first.",
     );
   }
-  if (input.where) {
-    throw new JoinError('INVALID_OPTION', 'The Spark engine does not take `where`. Filter in a view, and join that.');
+  const source = await (input.kind === 'table' ? openTable(cluster, input) : openFiles(cluster, input));
+  const columns = { names: source.fields.map(({ name }) => name), only: input.columns };
+  return { ...source, columns, filter: input.where && filterOf(input.where, source.fields) };
+}
+
+async function openTable(cluster: Cluster, { name }: TableInput) {
+  const relation = tableIdentifier(tableNameParts(name));
+  const view = await viewOfRelation(cluster, cluster.newViewName(), relation);
+  return { ...view, setup: [], relation, scopes: [], isTable: true, description: await describe(cluster, relation) };
+}
+
+async function openFiles(cluster: Cluster, input: FileInput) {
+  const name = cluster.newViewName();
+  const { scopes, setup, ...found } = await findFiles(cluster, input, name);
+  const view = await ('query' in found
+    ? createView(cluster, name, found.query)
+    : viewOfRelation(cluster, name, found.relation));
+  return { ...view, setup, relation: name, scopes, isTable: false, description: {} };
+}
+
+/** Reading a schema from files takes a job, so the usual name of Spark's metadata column is tried without one. */
+export async function viewOfRelation(cluster: Cluster, name: string, relation: string): Promise<View> {
+  const withPositions = (metadata: string) => {
+    const positions = `${metadata}.file_path AS ${identifier(FILE)}, ${metadata}.row_index AS ${identifier(ROW)}`;
+    return unlessRefused(createView(cluster, name, `SELECT *, ${positions} FROM ${relation}`));
+  };
+  const metadataOf = ({ fields }: View) => metadataColumnBeside(fields.map((field) => field.name));
+  const usual = metadataColumnBeside([]);
+  const tried = await withPositions(usual);
+  if (tried && metadataOf(tried) === usual) return tried;
+  const plain = await createView(cluster, name, `SELECT * FROM ${relation}`);
+  return (metadataOf(plain) !== usual && (await withPositions(metadataOf(plain)))) || plain;
+}
+
+export async function createView(cluster: Cluster, view: string, query: string): Promise<View> {
+  await cluster.ask((session) => session.createView(view, { sql: query }));
+  const fields: SparkField[] = await cluster.ask((session) => session.schema({ table: view }));
+  const hasPositions = fields.at(-2)?.name === FILE && fields.at(-1)?.name === ROW;
+  return { query, view, fields: hasPositions ? fields.slice(0, -2) : fields, hasPositions };
+}
+
+/** As Spark spells them, and in the native engine's order. */
+export async function fileUrisOf(cluster: Cluster, { view, scopes }: OpenSource): Promise<string[]> {
+  const uris = await cluster.ask((session) => session.inputFiles({ table: view }));
+  const ranks = new Map(scopes.flatMap(({ files }) => files).map((file, rank) => [urlOf(file), rank]));
+  const ranked = uris.sort().map((uri) => ({ uri, rank: ranks.get(urlOf(placeOfUri(uri))) ?? 0 }));
+  return ranked.sort((a, b) => a.rank - b.rank).map(({ uri }) => uri);
+}
+
+/** Only Spark's own catalog answers this, and Spark 3 only as text. */
+async function describe(cluster: Cluster, relation: string): Promise<TableDescription> {
+  const statement = `DESCRIBE TABLE EXTENDED ${relation}`;
+  if (!(await cluster.isSpark3())) {
+    const answer = await unlessRefused(rowsOf(cluster, `${statement} AS JSON`));
+    return JSON.parse(String(answer?.[0]?.json_metadata ?? '{}'));
   }
-  const isTable = input.kind === 'table';
-  const { relation, scopes } = isTable
-    ? { relation: tableIdentifier(tableNameParts(input.name)), scopes: [] }
-    : await findParquet(cluster, input);
-  const fields = await cluster.ask((session) => session.schema({ sql: `SELECT * FROM ${relation}` }));
-  const names = fields.map(({ name }) => name);
-  const metadata = metadataColumnBeside(names);
-  const hasPositions = !isTable || (await canSelect(cluster, `${metadata}.file_path, ${metadata}.row_index`, relation));
+  const rows = (await unlessRefused(rowsOf(cluster, statement))) ?? [];
+  const details = rows.slice(rows.findLastIndex((row) => row.col_name === '# Detailed Table Information') >>> 0);
+  const detail = (name: string) => details.find((row) => row.col_name === name)?.data_type as string | undefined;
   return {
-    relation,
-    fields,
-    metadata: hasPositions ? metadata : null,
-    columns: { names, only: input.columns },
-    scopes,
-    isTable,
-    description: isTable ? await describeTable(cluster, relation) : {},
+    location: detail('Location'),
+    num_buckets: Number(detail('Num Buckets')) || undefined,
+    bucket_columns: detail('Bucket Columns')
+      ?.match(/`(?:[^`]|``)+`/g)
+      ?.flatMap(tableNameParts),
   };
 }
 
-/** A view keeps the list of its files, so that every query of a run reads the same ones. */
-export async function createView(cluster: Cluster, side: SqlSide): Promise<void> {
-  await cluster.ask((session) => session.createView(side.view, { sql: side.viewLines().join('\n') }));
-  await refuseUnreadableColumns(cluster, side);
-}
-
-/** Only Spark's own catalog answers this. */
-async function describeTable(cluster: Cluster, relation: string): Promise<TableDescription> {
-  const answer = await rowsOf(cluster, `DESCRIBE TABLE EXTENDED ${relation} AS JSON`).catch((error) =>
-    error instanceof JoinError && error.code === 'ENGINE_FAILED' ? [] : Promise.reject(error),
+function unlessRefused<Result>(work: Promise<Result>): Promise<Result | null> {
+  return work.catch((error) =>
+    error instanceof JoinError && error.code === 'ENGINE_FAILED' ? null : Promise.reject(error),
   );
-  return JSON.parse(String(answer[0]?.json_metadata ?? '{}'));
-}
-
-function canSelect(cluster: Cluster, columns: string, relation: string): Promise<boolean> {
-  return cluster
-    .ask((session) => session.schema({ sql: `SELECT ${columns} FROM ${relation}` }))
-    .then(
-      () => true,
-      (error) => (error instanceof JoinError && error.code === 'ENGINE_FAILED' ? false : Promise.reject(error)),
-    );
 }

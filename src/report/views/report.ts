@@ -1,5 +1,5 @@
 import { SIDES } from '../../native/contract.js';
-import type { Report } from '../../plan/types.js';
+import type { Report, ReportFigure } from '../../plan/types.js';
 import { showBytes, showCounted } from '../../plan/wording.js';
 import { formatDuration, formatNumber, formatShare, shareOf } from '../format.js';
 import { BAR_COLUMN, type Figure, numberColumns, type Section, type View } from '../view.js';
@@ -27,17 +27,18 @@ export function writtenFigure(files: readonly { bytes: number }[]): Figure {
   return { label: 'Written', value: showBytes(bytes), detail: showCounted(files.length, 'file') };
 }
 
-function figuresOf({ rows, matchRate, spilledBytes, batches, files, milliseconds }: Report): Figure[] {
+function figuresOf({ rows, matchRate, spilledBytes, batches, files, milliseconds, estimated }: Report): Figure[] {
+  const about = (figure: ReportFigure) => (estimated?.includes(figure) ? '~' : '');
   const figures = [
-    { label: 'Left rows', value: formatNumber(rows.left) },
-    { label: 'Right rows', value: formatNumber(rows.right) },
-    { label: 'Output rows', value: formatNumber(rows.output) },
+    { label: 'Left rows', value: about('rows.left') + formatNumber(rows.left) },
+    { label: 'Right rows', value: about('rows.right') + formatNumber(rows.right) },
+    { label: 'Output rows', value: about('rows.output') + formatNumber(rows.output) },
     matchRate !== null && {
       label: 'Match rate',
-      value: formatShare(matchRate),
-      detail: `${showCounted(rows.leftUnmatched, 'left row')} unmatched`,
+      value: about('matchRate') + formatShare(matchRate),
+      detail: `${about('rows.leftUnmatched')}${showCounted(rows.leftUnmatched, 'left row')} unmatched`,
     },
-    { label: 'Exploded rows', value: formatNumber(rows.exploded) },
+    { label: 'Exploded rows', value: about('rows.exploded') + formatNumber(rows.exploded) },
     spilledBytes !== null && { label: 'Spilled', value: showBytes(spilledBytes) },
     batches.total > 0 && {
       label: 'Batches',
@@ -67,7 +68,7 @@ function skippedSection({ skipped }: Report): Section[] {
   return [{ title: 'Skipped', tables: [table], note: "What `where` and the other side's keys ruled out." }];
 }
 
-function loadsSection({ partitions: { before, after, isBeforeEstimated } }: Report): Section {
+function loadsSection({ partitions: { before, after, isBeforeEstimated }, estimated }: Report): Section {
   return {
     title: 'Partition loads',
     tables: [
@@ -78,7 +79,7 @@ function loadsSection({ partitions: { before, after, isBeforeEstimated } }: Repo
     ],
     note:
       `Rows per partition: before, under plain hash partitioning${isBeforeEstimated ? ' (estimated)' : ''}; ` +
-      'after, in the work really done. Skew is the fullest over the mean.',
+      `after, ${estimated?.includes('partitions') ? 'as planned' : 'in the work really done'}. Skew is the fullest over the mean.`,
   };
 }
 

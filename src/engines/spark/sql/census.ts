@@ -1,16 +1,23 @@
 /**
- * Counts the rows of every key. Each task first adds up its own rows, so a hot key costs no more than any other.
- * A query answers several questions from one shuffle, in rows of `topic`, `figures`, and for a key its `id` and values.
+ * Counts the rows of every key, in the sources or in samples of them. Each task first adds up its own rows, so a hot key
+ * costs no more than any other. A query answers several questions from one shuffle, in rows of `topic`, `figures`, and
+ * for a key its `id` and values.
  */
-import { type How, SIDES, type Side } from '../../../native/contract.js';
+import { type JoinSpec, SIDES, type Side } from '../../../native/contract.js';
+import type { Axis } from './axis.js';
 import { changes } from './keys.js';
-import { hasNull, idOf, type SqlJoin, type SqlSide } from './sides.js';
+import { hasNull, idOf, type Sample, type SqlSide } from './sides.js';
 import { Query, where } from './text.js';
 import { widthOf } from './types.js';
 
 /** The rows whose text and lists are measured. */
 const SAMPLED_ROWS = 1000;
 const OFFSET_BYTES = 4;
+/** A key with fewer sampled rows has nowhere to be cut. */
+const MIN_TIMELINE_ROWS = 8;
+
+/** What a sampled row is on a timeline. The last two are of any key, and come without an id. */
+export const MARKS = { left: 0, right: 1, reversed: 2, unbounded: 3 };
 
 /** Which keys to list. `l` and `r` are a key's rows on each side, and `output` its rows in the result. */
 export interface Ranking {
@@ -24,7 +31,7 @@ export interface Ranking {
   limit: number;
 }
 
-const OUTPUT_ROWS: Record<How, string> = {
+const OUTPUT_ROWS: Record<JoinSpec['how'], string> = {
   inner: '0',
   left: 'left_rows',
   right: 'right_rows',
@@ -41,7 +48,11 @@ export class CensusQuery {
   readonly valueColumns: string[][];
   readonly #keys: string[];
 
-  constructor(sides: readonly SqlSide[], { how, nullsEqual }: Pick<SqlJoin['spec'], 'how' | 'nullsEqual'>) {
+  constructor(
+    sides: readonly SqlSide[],
+    { how, nullsEqual, pick }: Pick<JoinSpec, 'how' | 'nullsEqual' | 'pick'>,
+    samples?: Record<Side, Sample>,
+  ) {
     this.#sides = sides;
     this.#keys = (sides[0]?.keys ?? []).map((_, key) => `key${key}`);
     this.valueColumns = this.#keys.map((name, key) =>
@@ -54,7 +65,8 @@ export class CensusQuery {
         `${name} AS key${key}`,
         ...this.#ownValues([key]).map((value) => `${value === own.own(`value${key}`) ? column : 'NULL'} AS ${value}`),
       ]);
-      return `SELECT ${columns.join(', ')}, ${own.side === 'left' ? 1 : 0} AS is_left FROM ${own.keyed(this.#query)}`;
+      const rows = own.keyed(this.#query, samples?.[own.side]);
+      return `SELECT ${columns.join(', ')}, ${own.side === 'left' ? 1 : 0} AS is_left FROM ${rows}`;
     });
     const rows = this.#query.step('key_rows', selects.join(' UNION ALL '));
     const sums = 'CAST(sum(is_left) AS DOUBLE) AS left_rows, CAST(sum(1 - is_left) AS DOUBLE) AS right_rows';
@@ -65,7 +77,7 @@ export class CensusQuery {
       'matchable',
       `SELECT *, ${live('left')} AS l, ${live('right')} AS r FROM ${counts}`,
     );
-    const matched = { semi: 'l', anti: '0' }[how as string] ?? 'l * r';
+    const matched = how === 'anti' ? '0' : how === 'semi' || pick ? 'l' : 'l * r';
     this.#query.step(
       'census',
       `SELECT *, IF(l > 0 AND r > 0, ${matched}, ${OUTPUT_ROWS[how]}) AS output FROM ${matchable}`,
@@ -74,8 +86,7 @@ export class CensusQuery {
 
   /** Figures that are worked out from the rows of `census`, one for each key. */
   figures(topic: string, figures: readonly string[], rest = 'FROM census'): this {
-    const values = this.valueColumns.flat().map((column) => `NULL AS ${column}`);
-    this.#selects.push(`SELECT ${this.#head(topic, figures)}, NULL AS id, ${values.join(', ')} ${rest}`);
+    this.#selects.push(`SELECT ${this.#head(topic, figures)}, NULL AS id, ${this.#noValues()} ${rest}`);
     return this;
   }
 
@@ -111,12 +122,52 @@ export class CensusQuery {
     return this;
   }
 
+  /**
+   * Where the sampled rows of the `limit` most frequent keys lie in a time join. A key's figures are, again and again,
+   * a mark, a start, an end and the number of such rows.
+   */
+  timelines(axis: Axis, { order }: JoinSpec, samples: Record<Side, Sample>, limit: number): this {
+    const selects = this.#sides.map((side) => {
+      const { own } = side;
+      const bounds = order?.[side.side].map((place) => side.column(place)) ?? [];
+      const isInterval = bounds.length === 2;
+      const at = (bound: string, open: string) =>
+        `IF(${own('valid')}, coalesce(${axis.position(own(bound))}, CAST('${open}Infinity' AS DOUBLE)), 0D)`;
+      const faults = `WHEN ${own('from')} > ${own('to')} THEN ${MARKS.reversed} WHEN ${hasNull(bounds)} THEN ${MARKS.unbounded}`;
+      const mark = `CASE WHEN ${own('valid')} THEN ${MARKS[side.side]} ${isInterval ? faults : ''} END`;
+      const rows = side.keyed(this.#query, samples[side.side], 'timed');
+      const id = `IF(${own('valid')}, ${idOf(side.keyNames())}, NULL)`;
+      return `SELECT ${id} AS id, ${mark} AS mark, ${at('from', '-')} AS low, ${at(isInterval ? 'to' : 'from', '')} AS high FROM ${rows}`;
+    });
+    const points = this.#query.step(
+      'points',
+      `SELECT id, mark, low, high, count(*) AS n FROM (${selects.join(' UNION ALL ')})`,
+      'WHERE mark IS NOT NULL GROUP BY id, mark, low, high',
+    );
+    const lines = this.#query.step(
+      'timelines',
+      `SELECT id, flatten(collect_list(array(mark, low, high, n))) AS figures, sum(n) AS total FROM ${points} GROUP BY id`,
+    );
+    this.#selects.push(
+      `(SELECT 'timeline' AS topic, figures, id, ${this.#noValues()} FROM ${lines} ` +
+        `WHERE total >= ${MIN_TIMELINE_ROWS} OR id IS NULL ORDER BY id IS NULL DESC, total DESC, id LIMIT ${limit})`,
+    );
+    return this;
+  }
+
   text(): string {
     return this.#query.text(...this.#selects);
   }
 
   #head(topic: string, figures: readonly string[]): string {
     return `'${topic}' AS topic, array(${figures.map((figure) => `CAST(coalesce(${figure}, 0) AS DOUBLE)`).join(', ')}) AS figures`;
+  }
+
+  #noValues(): string {
+    return this.valueColumns
+      .flat()
+      .map((column) => `NULL AS ${column}`)
+      .join(', ');
   }
 
   #ownValues(keys: readonly number[]): string[] {

@@ -1,11 +1,22 @@
 /** Compiles a plan to SQL. */
-import { type OutputColumn, type SaltRange, SIDES, type Side } from '../../../native/contract.js';
-import type { Conversions } from './numbers.js';
-import type { RoutedKey, Routing } from './routing.js';
-import { otherSide, type SqlKey } from './sides.js';
+import { type How, type SaltRange, SIDES, type Side } from '../../../native/contract.js';
+import { sweep } from './as-of.js';
+import { outputsOf } from './outputs.js';
+import { firstOfEach, type RoutedKey, type Routing } from './routing.js';
+import { otherSide } from './sides.js';
 import { identifier, Query, where } from './text.js';
 
 type Rows = Record<Side, string>;
+
+/** Two relations, and how Spark is to bring their rows together. */
+interface Pairing extends Rows {
+  hint?: string;
+  /** Whether both have a salt, and whether they are in tiles too. */
+  by?: 'salt' | 'tile';
+}
+
+/** The last column of a query that is asked for it; see `ORIGINS`. */
+export const ORIGIN = 'saltjoin origin';
 
 const JOIN_TYPES = {
   inner: 'INNER',
@@ -20,40 +31,28 @@ function eachSide(rowsOf: (side: Side) => string): Rows {
   return { left: rowsOf('left'), right: rowsOf('right') };
 }
 
-/** Builds one query. The result is a union of parts, each with the columns `out0`, `out1` and so on. */
+/**
+ * Builds one query. The result is a union of parts. But where no task sees all of a left row's matches and yet has to
+ * choose among them, the parts are candidates, and each left row looks its match up by the values that decide it.
+ */
 export class JoinQuery {
   readonly #routing: Routing;
-  readonly #query = new Query();
-  /** Whether the counts show that every copied row of a hot key has a match, which saves reading both sides again. */
-  readonly #areCopiesMatched: boolean;
+  readonly #query: Query;
+  readonly #hasOrigin: boolean;
+  readonly #looksUp: boolean;
 
-  /** A query that `standsAlone` reads the sources itself, not their views, and is right for any rows in them. */
-  constructor(routing: Routing, standsAlone = false) {
-    const { left, spec } = routing.join;
-    // Hashing skips nulls, and where lists end, so only then does an id stand for one key.
-    const isFlat =
-      !spec.nullsEqual && left.keys.every(({ field }) => !['array', 'struct', 'void'].includes(field.type.kind));
-    this.#areCopiesMatched = !standsAlone && isFlat && spec.skewOn.length === spec.leftOn.length;
+  constructor(routing: Routing, { standsAlone = false, hasOrigin = false } = {}) {
+    const { spec, matcher } = routing.join;
+    const chooses = routing.testsPairs && !matcher.isSweep && (spec.pick !== undefined || spec.order?.kind === 'asOf');
+    this.#looksUp = routing.asksOnlyForKeys ? routing.repeatsPairs : chooses;
     this.#routing = routing;
-    if (!standsAlone) return;
-    for (const side of SIDES) this.#query.step(routing.join[side].view, ...routing.join[side].viewLines());
+    this.#query = new Query(standsAlone);
+    this.#hasOrigin = hasOrigin;
   }
 
   /** The whole join at once, even where the plan has batches. */
   whole(): string {
-    const routing = this.#routing;
-    const { shared } = routing.plan;
-    const rows = eachSide((side) => routing.joined(this.#query, side));
-    if (shared === 'left' || shared === 'right') return this.#result(this.#broadcast(shared, rows));
-    if (routing.hasTiles) {
-      const tiles = this.#tiles(eachSide((side) => routing.tiled(this.#query, side, rows[side])));
-      return this.#result([tiles, ...this.#unmatchedCopies(rows)]);
-    }
-    const broadcasts = SIDES.flatMap((side) => {
-      const keys = routing.copiedKeys(side);
-      return keys.length > 0 ? this.#broadcast(side, this.#only(rows, keys, `shared_${side}`)) : [];
-    });
-    return this.#result([this.#ordinary(rows), ...broadcasts]);
+    return this.#result(this.#parts(this.#joined()));
   }
 
   /** For the batches to read, so that the source is filtered only once. */
@@ -66,18 +65,52 @@ export class JoinQuery {
   batch(hotRows: Rows, batch: readonly SaltRange[]): string {
     const routing = this.#routing;
     const keys = batch.map(({ key }) => routing.hotKeys[key] as RoutedKey);
-    const rows = this.#only(this.#stored(hotRows), keys, 'batch');
-    const tiles = eachSide((side) => {
-      const tiled = routing.tiled(this.#query, side, rows[side]);
-      return this.#query.step(`${side}_in_batch`, `SELECT * FROM ${tiled} WHERE ${routing.isInBatch(side, batch)}`);
-    });
-    return this.#query.text(this.#tiles(tiles));
+    const tiled = this.#tiled(this.#only(this.#stored(hotRows), keys, 'batch'));
+    const rows = eachSide((side) =>
+      this.#query.step(`${side}_in_batch`, `SELECT * FROM ${tiled[side]} WHERE ${routing.isInBatch(side, batch)}`),
+    );
+    return this.#query.text(this.#part({ ...rows, by: 'tile' }));
   }
 
   /** The rest of the join, together with the stored results of its batches. */
   withBatches(hotRows: Rows, batches: string): string {
-    const ordinary = this.#ordinary(eachSide((side) => this.#routing.joined(this.#query, side)));
+    const ordinary = this.#part(this.#ordinary(this.#joined()));
     return this.#result([ordinary, `SELECT * FROM ${batches}`, ...this.#unmatchedCopies(this.#stored(hotRows))]);
+  }
+
+  /** The `shown` columns of one row of `side` that has several matches, if there is one. The plan must have no batches. */
+  severalMatches(side: Side, shown: readonly string[]): string {
+    const own = this.#routing.join[side];
+    const all = this.#joined();
+    const values = this.#routing.join.matcher.deciding(own).join(', ');
+    const rows = { ...all, [side]: firstOfEach(this.#query, all[side], [values], [own.own('place')]) };
+    const pairing = this.#routing.hasTiles ? { ...this.#tiled(rows), by: 'tile' as const } : rows;
+    const columns = shown.map((column) => `first(${column}) AS ${column}`);
+    const pairs = this.#select(pairing, '*', 'inner');
+    return this.#query.text(
+      `SELECT ${[...columns, 'count(*) AS matches'].join(', ')} FROM (${pairs}) GROUP BY ${values} HAVING matches > 1 LIMIT 1`,
+    );
+  }
+
+  #parts(rows: Rows): string[] {
+    const routing = this.#routing;
+    const { shared } = routing.plan;
+    if (shared === 'left' || shared === 'right')
+      return routing.isUnhinted ? [this.#part(rows)] : this.#broadcast(shared, rows);
+    if (routing.hasTiles) return [this.#part({ ...this.#tiled(rows), by: 'tile' }), ...this.#unmatchedCopies(rows)];
+    const broadcasts = SIDES.flatMap((side) => {
+      const keys = routing.copiedKeys(side);
+      return keys.length > 0 ? this.#broadcast(side, this.#only(rows, keys, `shared_${side}`)) : [];
+    });
+    return [this.#part(this.#ordinary(rows)), ...broadcasts];
+  }
+
+  #joined(): Rows {
+    return eachSide((side) => this.#routing.joined(this.#query, side));
+  }
+
+  #tiled(rows: Rows): Rows {
+    return eachSide((side) => this.#routing.tiled(this.#query, side, rows[side]));
   }
 
   #stored(relations: Rows): Rows {
@@ -93,57 +126,126 @@ export class JoinQuery {
     );
   }
 
-  #result(parts: string[]): string {
+  /** The rows whose keys are not hot. */
+  #ordinary(all: Rows): Pairing {
     const routing = this.#routing;
+    const rows = routing.hotKeys.length > 0 ? this.#only(all, routing.hotKeys, 'ordinary', 'NOT ') : all;
+    if (!routing.saltsOtherRows) return { ...rows, hint: routing.isUnhinted ? undefined : `MERGE(${rows.left})` };
+    return { ...eachSide((side) => routing.unsalted(this.#query, side, rows[side])), by: 'salt' };
+  }
+
+  #result(given: string[]): string {
+    const routing = this.#routing;
+    const { join } = routing;
+    const united = (name: string, parts: string[]) => this.#query.step(name, parts.join('\n  UNION ALL\n  '));
     const nullKeys = SIDES.filter((side) => routing.preserves(side) && routing.bypassesNulls(side)).map((side) => {
-      const own = routing.join[side];
-      return `SELECT ${this.#outputs(side)} FROM ${own.keyed(this.#query)} WHERE ${own.hasNullKey()}`;
+      const own = join[side];
+      return `SELECT ${outputsOf(join, side)} FROM ${own.keyed(this.#query)} WHERE ${own.hasNullKey()}`;
     });
-    const result = this.#query.step('result', [...parts, ...nullKeys].join('\n  UNION ALL\n  '));
-    const names = routing.join.spec.output.map(({ name }, place) => `out${place} AS ${identifier(name)}`);
+    const result = united('result', [
+      ...(this.#looksUp ? [this.#lookUp(united('candidates', given))] : given),
+      ...nullKeys,
+    ]);
+    const names = join.spec.output.map(({ name }, place) => `out${place} AS ${identifier(name)}`);
+    if (this.#hasOrigin) names.push(`origin AS ${identifier(ORIGIN)}`);
     return this.#query.text(`SELECT ${names.join(', ')} FROM ${result}`);
   }
 
-  /** The rows whose keys are not hot. */
-  #ordinary(all: Rows): string {
+  #lookUp(candidates: string): string {
     const routing = this.#routing;
-    const rows = routing.hotKeys.length > 0 ? this.#only(all, routing.hotKeys, 'ordinary', 'NOT ') : all;
-    if (routing.saltsOtherRows)
-      return this.#bySalt(eachSide((side) => routing.unsalted(this.#query, side, rows[side])));
-    return this.#pair(rows, `MERGE(${rows.left})`, JOIN_TYPES[routing.plan.how]);
+    const { left, right, matcher } = routing.join;
+    const { names, areEqual } = this.#deciding('left');
+    // The choice goes by the left row's value, which among the candidates has its deciding name.
+    const from = names[matcher.deciding(left).indexOf('l_from')] ?? '';
+    const order = matcher.preference(right).map((term) => term.replaceAll('l_from', from));
+    const chosen = routing.asksOnlyForKeys
+      ? this.#query.step('chosen', `SELECT DISTINCT * FROM ${candidates}`)
+      : firstOfEach(this.#query, candidates, names, order);
+    const rows = routing.joined(this.#query, 'left');
+    return `SELECT ${this.#outputs()}\n  FROM ${rows} ${JOIN_TYPES[routing.plan.how]} JOIN ${chosen} ON ${areEqual}`;
+  }
+
+  /** A side's deciding values under names of their own, and the test that a row has the same ones. */
+  #deciding(side: Side): { names: string[]; columns: string[]; areEqual: string } {
+    const values = this.#routing.join.matcher.deciding(this.#routing.join[side]);
+    const names = values.map((_, place) => `decider${place}`);
+    return {
+      names,
+      columns: values.map((value, place) => `${value} AS ${names[place]}`),
+      areEqual: values.map((value, place) => `${value} <=> ${names[place]}`).join(' AND '),
+    };
   }
 
   /** A copy that finds no match in its tile may have one in another, so it is never padded here. */
-  #tiles(rows: Rows): string {
-    const { join } = this.#routing;
-    const isNoLoneCopy = this.#sidesWithPreservedCopies().map(
+  #part(pairing: Pairing, how: How = this.#routing.plan.how): string {
+    const routing = this.#routing;
+    const { join } = routing;
+    if (join.matcher.isSweep) {
+      const matched = sweep(this.#query, join, pairing, pairing.by && routing.shuffleBy);
+      const filter = how !== 'left' && `r_found IS ${how === 'anti' ? '' : 'NOT '}NULL`;
+      return `SELECT ${this.#outputs()} FROM ${matched} ${where(filter)}`.trimEnd();
+    }
+    if (this.#looksUp) {
+      const { columns } = this.#deciding('left');
+      if (routing.asksOnlyForKeys) return this.#select(pairing, columns.join(', '), 'semi');
+      return this.#select(pairing, [...columns, ...join.right.columns].join(', '), 'inner');
+    }
+    const isNoLoneCopy = (pairing.by === 'tile' ? this.#sidesWithPreservedCopies() : []).map(
       (side) => `(${join[otherSide(side)].own('found')} OR ${join[side].own('copies')} = 1)`,
     );
-    return `${this.#bySalt(rows)} ${where(...isNoLoneCopy)}`.trimEnd();
+    return `${this.#select(pairing, this.#outputs(), how)} ${where(...isNoLoneCopy)}`.trimEnd();
   }
 
-  #bySalt(salted: Rows): string {
-    const { join, plan } = this.#routing;
-    const salts = eachSide((side) => join[side].own('salt'));
-    const rows = eachSide((side) => {
-      const select = `SELECT /*+ REPARTITION(${plan.partitions}, ${salts[side]}) */ * FROM ${salted[side]}`;
-      return this.#query.step(`${side}_shuffled`, select);
+  #select({ by, hint: given, ...unshuffled }: Pairing, columns: string, how: How): string {
+    const routing = this.#routing;
+    const { join } = routing;
+    const { left, right } = eachSide((side) => {
+      if (!by) return unshuffled[side];
+      const shuffle = routing.shuffleBy(join[side].own('salt'), join[side].keyNames());
+      return this.#query.step(`${unshuffled[side]}_shuffled`, `SELECT /*+ ${shuffle} */ * FROM ${unshuffled[side]}`);
     });
-    return this.#pair(rows, `MERGE(${rows.left})`, JOIN_TYPES[plan.how], `${salts.left} = ${salts.right} AND `);
+    const hint = by ? `MERGE(${left})` : given;
+    const tests = [
+      by && 'l_salt = r_salt',
+      this.#keysAreEqual(),
+      ...join.matcher.tests,
+      // Two intervals can share several spans. Their overlap begins in the first span of one of them.
+      by === 'tile' && routing.repeatsPairs && '(l_starts_here OR r_starts_here)',
+    ];
+    const on = tests.filter(Boolean).join(' AND ');
+    return `SELECT ${hint ? `/*+ ${hint} */ ` : ''}${columns}\n  FROM ${left} ${JOIN_TYPES[how]} JOIN ${right} ON ${on}`;
   }
 
   #sidesWithPreservedCopies(): Side[] {
-    return SIDES.filter((side) => this.#routing.preserves(side) && this.#routing.copiedKeys(side).length > 0);
+    const routing = this.#routing;
+    return this.#looksUp ? [] : SIDES.filter((side) => routing.preserves(side) && routing.copiedKeys(side).length > 0);
+  }
+
+  /** Whether the profile shows that every copied row of `side` has a match, which saves reading both sides again. */
+  #areCopiesMatched(side: Side): boolean {
+    const routing = this.#routing;
+    const { left, spec, skewOn } = routing.join;
+    // Hashing skips nulls, and where lists end, so only then does an id stand for one key.
+    const isFlat =
+      !spec.nullsEqual && left.keys.every(({ field }) => !['array', 'struct', 'void'].includes(field.type.kind));
+    const isKnown = Boolean(routing.circumstances.isProfileFirm) && !this.#query.standsAlone && !routing.testsPairs;
+    const wereSeen = routing.copiedKeys(side).every((key) => key[`${otherSide(side)}Rows`] > 0);
+    return isKnown && isFlat && skewOn.length === left.keys.length && wereSeen;
   }
 
   #unmatchedCopies(all: Rows): string[] {
-    if (this.#areCopiesMatched) return [];
-    const { spec } = this.#routing.join;
-    // Under `skewOn`, one hot value can stand for any number of keys.
-    const areKeysFew = spec.skewOn.length === spec.leftOn.length;
-    return this.#sidesWithPreservedCopies().map((side) =>
-      this.#unmatched(side, this.#only(all, this.#routing.copiedKeys(side), `copied_${side}`), areKeysFew),
-    );
+    const routing = this.#routing;
+    const { join } = routing;
+    const sides = this.#sidesWithPreservedCopies().filter((side) => !this.#areCopiesMatched(side));
+    return sides.map((side) => {
+      const rows = this.#only(all, routing.copiedKeys(side), `copied_${side}`);
+      // Under `skewOn`, one hot value can stand for any number of keys.
+      if (!routing.testsPairs) return this.#unmatched(side, rows, join.skewOn.length === join.left.keys.length);
+      const tiled = this.#tiled(rows);
+      const { own } = join[side];
+      const copies = `(SELECT * FROM ${tiled[side]} WHERE ${own('copy')} = 0 AND ${own('copies')} > 1)`;
+      return this.#unpaired(side, copies, { ...tiled, by: 'tile' });
+    });
   }
 
   /** Spark cannot pad the side that it broadcasts, since no task sees all the matches. */
@@ -151,28 +253,33 @@ export class JoinQuery {
     const routing = this.#routing;
     const streamed = otherSide(shared);
     const how = routing.asksOnlyForKeys ? routing.plan.how : routing.preserves(streamed) ? streamed : 'inner';
-    const hint = `BROADCAST(${rows[shared]})`;
-    const pairs = this.#pair(rows, hint, JOIN_TYPES[how]);
-    if (!routing.preserves(shared) || (routing.plan.shared === 'hotKeys' && this.#areCopiesMatched)) return [pairs];
+    const pairing = { ...rows, hint: `BROADCAST(${rows[shared]})` };
+    const pairs = this.#part(pairing, how);
+    if (!routing.preserves(shared) || (routing.plan.shared === 'hotKeys' && this.#areCopiesMatched(shared)))
+      return [pairs];
+    if (routing.testsPairs) return [pairs, this.#unpaired(shared, rows[shared], pairing)];
     const matched = this.#query.step(
       `${rows[streamed]}_matched`,
-      `SELECT /*+ ${hint} */ * FROM ${rows[streamed]} LEFT SEMI JOIN ${rows[shared]} ON ${this.#keysAreEqual()}`,
+      `SELECT /*+ ${pairing.hint} */ * FROM ${rows[streamed]} LEFT SEMI JOIN ${rows[shared]} ON ${this.#keysAreEqual()}`,
     );
     return [pairs, this.#unmatched(shared, { ...rows, [streamed]: matched }, true)];
   }
 
   /** The rows of `side` whose keys the other side lacks, padded. */
   #unmatched(side: Side, rows: Rows, areKeysFew: boolean): string {
+    const { join } = this.#routing;
     const other = otherSide(side);
-    const columns = [...new Set(this.#routing.join[other].keyNames())].join(', ');
+    const columns = [...new Set(join[other].keyNames())].join(', ');
     const keys = this.#query.step(`${rows[other]}_keys`, `SELECT DISTINCT ${columns} FROM ${rows[other]}`);
     const hint = areKeysFew ? `/*+ BROADCAST(${keys}) */ ` : '';
-    return `SELECT ${hint}${this.#outputs(side)}\n  FROM ${rows[side]} LEFT ANTI JOIN ${keys} ON ${this.#keysAreEqual()}`;
+    return `SELECT ${hint}${outputsOf(join, side)}\n  FROM ${rows[side]} LEFT ANTI JOIN ${keys} ON ${this.#keysAreEqual()}`;
   }
 
-  #pair({ left, right }: Rows, hint: string, type: string, condition = ''): string {
-    const outputs = this.#outputs(this.#routing.asksOnlyForKeys ? 'left' : undefined);
-    return `SELECT /*+ ${hint} */ ${outputs}\n  FROM ${left} ${type} JOIN ${right} ON ${condition}${this.#keysAreEqual()}`;
+  /** Those of `rows`, which are of `side`, that are in no pair of `pairing`, padded. */
+  #unpaired(side: Side, rows: string, pairing: Pairing): string {
+    const { columns, areEqual } = this.#deciding(side);
+    const paired = this.#query.step(`${side}_paired`, this.#select(pairing, `DISTINCT ${columns.join(', ')}`, 'inner'));
+    return `SELECT ${outputsOf(this.#routing.join, side)}\n  FROM ${rows} LEFT ANTI JOIN ${paired} ON ${areEqual}`;
   }
 
   #keysAreEqual(): string {
@@ -181,26 +288,7 @@ export class JoinQuery {
     return left.keys.map(({ name }, key) => `${name} ${equals} ${right.keys[key]?.name}`).join(' AND ');
   }
 
-  /** With `only`, the other side's columns are null. */
-  #outputs(only?: Side): string {
-    return this.#routing.join.spec.output
-      .map((column, place) => `${this.#output(column, only)} AS out${place}`)
-      .join(', ');
-  }
-
-  #output(column: OutputColumn, only?: Side): string {
-    const { join, plan } = this.#routing;
-    if (column.from === 'indicator') {
-      if (only) return plan.how === 'semi' ? "'both'" : `'${only}_only'`;
-      const [left, right] = SIDES.map((side) => join[side].own('found'));
-      return `CASE WHEN ${left} IS NULL THEN 'right_only' WHEN ${right} IS NULL THEN 'left_only' ELSE 'both' END`;
-    }
-    if (column.from === 'unused') return 'NULL';
-    if (column.from !== 'key') return only && only !== column.from ? 'NULL' : join[column.from].column(column.column);
-    const conversions = join.merges.get(column.key) as Conversions;
-    const [left, right] = SIDES.map((side, which) =>
-      conversions[which]?.((join[side].keys[column.key] as SqlKey).column),
-    );
-    return only ? String(only === 'left' ? left : right) : `coalesce(${left}, ${right})`;
+  #outputs(): string {
+    return outputsOf(this.#routing.join, this.#routing.asksOnlyForKeys ? 'left' : undefined);
   }
 }

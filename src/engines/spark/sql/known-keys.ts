@@ -3,7 +3,8 @@
 import { JoinError } from '../../../errors.js';
 import { SIDES } from '../../../native/contract.js';
 import type { SparkType } from '../connect/index.js';
-import { idOf, type SqlJoin, type SqlKey } from './sides.js';
+import type { SqlJoin } from './bind.js';
+import { idOf, type SqlKey } from './sides.js';
 import { binaryLiteral, stringLiteral } from './text.js';
 import { typeName } from './types.js';
 

@@ -9,12 +9,12 @@ export type Conversions = [left: Conversion, right: Conversion];
 /** What a query raises for a key that its merged type would change. */
 export const INEXACT_KEY = 'saltjoin: inexact merged key';
 
-const MAX_DIGITS = 38;
+export const MAX_DIGITS = 38;
 const INTEGER_DIGITS: Partial<Record<SparkType['kind'], number>> = { byte: 3, short: 5, integer: 10, long: 19 };
 /** Three such pieces hold any whole number of 38 digits, and each fits both a double and a BIGINT. */
 const PIECE = 2n ** 43n;
 
-interface Digits {
+export interface Digits {
   whole: number;
   scale: number;
 }
@@ -59,13 +59,40 @@ export function mergeNumbers(left: SparkType, right: SparkType): Conversions | n
   return [toDouble(left), toDouble(right)];
 }
 
-function digitsOf(type: SparkType): Digits {
+export function digitsOf(type: SparkType): Digits {
   if (type.kind === 'decimal') return { whole: type.precision - type.scale, scale: type.scale };
   return { whole: INTEGER_DIGITS[type.kind] ?? 0, scale: 0 };
 }
 
-function decimal({ whole, scale }: Digits): string {
+export function decimal({ whole, scale }: Digits): string {
   return `DECIMAL(${Math.max(whole + scale, 1)}, ${scale})`;
+}
+
+/**
+ * Conversions that keep the order of all the types' values, and the `common` type that they give. A BIGINT beside a
+ * float has none: it becomes the nearest double, and what that misses. Null where Spark has no exact way.
+ */
+export function orderNumbers(types: readonly SparkType[]): { common: SparkType | null; convert: Conversion[] } | null {
+  const kinds = new Set(types.map(({ kind }) => kind));
+  if (!types.some(isFloat)) {
+    const [whole = 0, scale = 0] = (['whole', 'scale'] as const).map((part) =>
+      Math.max(...types.map((type) => digitsOf(type)[part])),
+    );
+    if (whole + scale > MAX_DIGITS) return null;
+    const widest = types.find((type) => digitsOf(type).whole === whole) as SparkType;
+    const common: SparkType = kinds.has('decimal') ? { kind: 'decimal', precision: whole + scale, scale } : widest;
+    return { common, convert: types.map((type) => castTo(typeName(common), type)) };
+  }
+  if (kinds.has('decimal')) return null;
+  // The sum makes -0 zero. It also keeps Spark from going by Parquet's statistics, which may leave out NaN.
+  const double = (value: string) => `(CAST(${value} AS DOUBLE) + 0D)`;
+  if (!kinds.has('long')) return { common: { kind: 'double' }, convert: types.map(() => double) };
+  const pair = (type: SparkType) => (value: string) => {
+    const rest = `IF(${double(value)} < ${2n ** 63n}D, ${value} - try_cast(${double(value)} AS BIGINT), ${value} - ${2n ** 63n - 1n}L - 1L)`;
+    const parts = `named_struct('near', ${double(value)}, 'rest', ${type.kind === 'long' ? rest : '0L'})`;
+    return `IF(${value} IS NULL, NULL, ${parts})`;
+  };
+  return { common: null, convert: types.map(pair) };
 }
 
 /** A type that holds every value of both, if there is one. */

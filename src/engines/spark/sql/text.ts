@@ -47,6 +47,9 @@ export function metadataColumnBeside(columns: readonly string[]): string {
 export class Query {
   readonly #steps = new Map<string, string>();
 
+  /** A query that `standsAlone` reads the sources itself, not their views, and is right for any rows in them. */
+  constructor(readonly standsAlone = false) {}
+
   /** Defines a named step, unless it is there already, and returns its name. */
   step(name: string, ...lines: string[]): string {
     if (!this.#steps.has(name)) this.#steps.set(name, `${name} AS (\n  ${lines.filter(Boolean).join('\n  ')}\n)`);
@@ -58,6 +61,11 @@ export class Query {
     const steps = this.#steps.size > 0 ? `WITH ${[...this.#steps.values()].join(',\n')}\n` : '';
     return steps + selects.join('\nUNION ALL\n');
   }
+}
+
+/** Spark takes seconds over thousands of literals, and no time over one text. */
+export function arrayLiteral(numbers: readonly number[], type: 'INT' | 'DOUBLE'): string {
+  return `CAST(split('${numbers.join(',')}', ',') AS ARRAY<${type}>)`;
 }
 
 export function where(...conditions: (string | false | undefined)[]): string {

@@ -9,6 +9,7 @@ import { escapeGlob, globOf, type Place, placeOf, urlOf } from './paths.js';
 import { parquetAt } from './sql/text.js';
 
 const WILDCARD = /[*?[{]/;
+const MERGES_SCHEMAS = 'spark.sql.parquet.mergeSchema';
 
 /** One of a source's paths. */
 export interface Scope {
@@ -17,23 +18,57 @@ export interface Scope {
   isGlob: boolean;
   /** In Hadoop's syntax, without the root. */
   pattern: string;
+  /** In the native engine's order. */
   files: Place[];
 }
 
-export async function findParquet(cluster: Cluster, input: FileInput): Promise<{ relation: string; scopes: Scope[] }> {
+/** Parquet is a `relation`, with Spark's own columns for a row's place. Other formats are a whole `query`. */
+export type FoundFiles = { scopes: Scope[]; setup: string[] } & ({ relation: string } | { query: string });
+
+/** `view` is a name that this source's temporary views may start with. */
+export async function findFiles(cluster: Cluster, input: FileInput, _view: string): Promise<FoundFiles> {
   if (input.csv || input.sheet || (input.format ?? 'parquet') !== 'parquet')
     throw onlyParquet('INVALID_OPTION', 'Leave out `format` and `csv`.');
   const scopes = await mapConcurrently(input.paths, (path) => find(cluster, path));
-  const [{ base, pattern }] = scopes as [Scope];
+  const [{ base }] = scopes as [Scope];
   if (scopes.some((scope) => scope.base.root !== base.root)) {
     throw new JoinError('INVALID_SOURCE', "On Spark, a source's paths must be in one bucket or file system.");
   }
   const files = scopes.flatMap((scope) => scope.files.map(urlOf));
   refuseRepeats(files);
+  const options = { ...folderOptions(scopes), ...nameOptions(cluster, files, input) };
+  const path = globOfAll(
+    base,
+    scopes.map(({ pattern }) => pattern),
+  );
   // Otherwise Spark takes the columns of one file, and drops those that only others have.
-  const options = { mergeSchema: 'true', ...folderOptions(scopes), ...nameOptions(cluster, files, input) };
-  const patterns = scopes.length === 1 ? pattern : `/{${scopes.map((scope) => scope.pattern.slice(1)).join(',')}}`;
-  return { relation: parquetAt(urlOf({ root: base.root, path: patterns }), options), scopes };
+  if (!(await cluster.isSpark3()))
+    return { scopes, setup: [], relation: parquetAt(path, { mergeSchema: 'true', ...options }) };
+  return { scopes, ...(await parquetOnSpark3(cluster, scopes, path, options)) };
+}
+
+function globOfAll({ root }: Place, patterns: readonly string[]): string {
+  const path = patterns.length === 1 ? String(patterns[0]) : `/{${patterns.map((each) => each.slice(1)).join(',')}}`;
+  return urlOf({ root, path });
+}
+
+/** Its SQL gives a path no options. A list of the files does without them, unless folders are to be columns. */
+async function parquetOnSpark3(cluster: Cluster, scopes: Scope[], path: string, options: Record<string, string>) {
+  const [{ base }] = scopes as [Scope];
+  const files = scopes.flatMap((scope) => scope.files);
+  const setup = files.length > 1 ? [`SET ${MERGES_SCHEMAS} = true`] : [];
+  if (files.length > 1) await cluster.ask((session) => session.configure({ [MERGES_SCHEMAS]: 'true' }));
+  if (Object.keys(options).length === 0) return { setup, relation: parquetAt(path) };
+  if (!options.recursiveFileLookup && scopes.flatMap(foldersOf).length > 0) {
+    throw new JoinError(
+      'INVALID_SOURCE',
+      `Spark 3 reads the column=value folders of ${urlOf(base)} only whole, and only if they hold nothing but data. ` +
+        'Name that folder, and choose among them with `where`.',
+    );
+  }
+  const data = files.filter((file) => !options.pathGlobFilter || file.path.endsWith('.parquet'));
+  const patterns = data.map((file) => escapeGlob(file.path));
+  return { setup, relation: parquetAt(globOfAll(base, patterns)) };
 }
 
 /** A path that exists as it is spelled is never read as a glob. */
@@ -57,7 +92,7 @@ async function find(cluster: Cluster, given: string): Promise<Scope> {
     throw new JoinError('FILE_NOT_FOUND', `${urlOf(place)} ${why}. Check the path.`);
   }
   if (scope.isGlob || files[0]?.path !== place.path) await refuseLoggedTable(cluster, scope.base);
-  return { ...scope, files };
+  return { ...scope, files: files.toSorted((a, b) => Number(a.path > b.path) - Number(a.path < b.path)) };
 }
 
 async function refuseLoggedTable(cluster: Cluster, folder: Place): Promise<void> {
@@ -79,15 +114,17 @@ function refuseRepeats(files: readonly string[]): void {
   }
 }
 
+function foldersOf({ base, files }: Scope): string[] {
+  return files.flatMap(({ path }) =>
+    path
+      .slice(base.path.length + 1)
+      .split('/')
+      .slice(0, -1),
+  );
+}
+
 /** Left to itself, Spark skips a folder inside a source unless its name is `column=value`. */
 function folderOptions(scopes: readonly Scope[]): Record<string, string> {
-  const foldersOf = ({ base, files }: Scope) =>
-    files.flatMap(({ path }) =>
-      path
-        .slice(base.path.length + 1)
-        .split('/')
-        .slice(0, -1),
-    );
   const folders = scopes.flatMap(foldersOf);
   if (folders.length === 0) return {};
   if (!folders.some((name) => name.includes('='))) return { recursiveFileLookup: 'true' };

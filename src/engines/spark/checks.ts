@@ -1,0 +1,87 @@
+/** The exact figures behind `validate` and `maxOutputRows`. */
+
+import { batchesToObjects } from '../../arrow/index.js';
+import { JoinError } from '../../errors.js';
+import { SIDES } from '../../native/contract.js';
+import { type Checks, withOrderAsKey } from '../../plan/checks.js';
+import type { JoinAudit } from '../../plan/facts.js';
+import { keyNamesOf, type Layout } from '../../plan/layout.js';
+import { columnsMatched, testsPairs } from '../../plan/matching.js';
+import { showKey } from '../../plan/wording.js';
+import type { Cluster } from './cluster.js';
+import { answersTo, keyIn, rowsOf, tableOf } from './measure.js';
+import { bindSides, type SqlJoin } from './sql/bind.js';
+import { CensusQuery } from './sql/census.js';
+import { JoinQuery } from './sql/join.js';
+import type { Routing } from './sql/routing.js';
+
+const LARGEST_KEYS = 5;
+
+/** Where counts of keys cannot tell, Spark tries the join without its output columns, by the plan that `route` makes. */
+export async function auditOf(
+  cluster: Cluster,
+  join: SqlJoin,
+  layout: Layout,
+  { validate, maxOutputRows }: Checks,
+  route: () => Promise<Routing>,
+): Promise<JoinAudit> {
+  if (!testsPairs(layout.spec)) return countKeys(cluster, join, layout);
+  const audit: JoinAudit = { outputRows: 0, largest: [], leftRepeat: [], rightRepeat: [], isUncounted: true };
+  if (validate && layout.spec.order?.kind === 'asOf') {
+    const keyed = withOrderAsKey(layout);
+    const spec = { ...keyed.spec, output: [] };
+    const { leftRepeat, rightRepeat } = await countKeys(
+      cluster,
+      bindSides(join.left.source, join.right.source, spec),
+      keyed,
+    );
+    Object.assign(audit, { leftRepeat, rightRepeat });
+  } else if (validate) await refuseSeveralMatches(cluster, await route(), validate);
+  if (validate && maxOutputRows === undefined) return audit;
+  return { ...audit, outputRows: await countRows(cluster, await route()), isUncounted: false };
+}
+
+export async function countRows(cluster: Cluster, routing: Routing): Promise<number> {
+  const [row] = await rowsOf(
+    cluster,
+    `SELECT count(*) AS n FROM (${new JoinQuery(routing, { hasOrigin: true }).whole()})`,
+  );
+  return Number(row?.n);
+}
+
+async function countKeys(cluster: Cluster, join: SqlJoin, layout: Layout): Promise<JoinAudit> {
+  const query = new CensusQuery([join.left, join.right], join.spec)
+    .figures('totals', ['sum(output)'])
+    .ranking({ topic: 'largest', by: 'output', limit: LARGEST_KEYS })
+    .ranking({ topic: 'left', having: 'l > 1', by: 'l', limit: 1 })
+    .ranking({ topic: 'right', having: 'r > 1', by: 'r', limit: 1 });
+  const answers = await answersTo(cluster, query);
+  return {
+    outputRows: answers.figures('totals')[0]?.[0] ?? 0,
+    largest: join.spec.pick || layout.leftOn.length === 0 ? [] : answers.keys(['largest'], keyNamesOf(layout)),
+    leftRepeat: answers.keys(['left'], layout.leftOn),
+    rightRepeat: answers.keys(['right'], layout.rightOn),
+  };
+}
+
+async function refuseSeveralMatches(cluster: Cluster, routing: Routing, validate: string): Promise<void> {
+  const { spec } = routing.join;
+  for (const side of SIDES.filter((each) => (each === 'left' ? validate.endsWith('1') : validate.startsWith('1')))) {
+    const own = routing.join[side];
+    const places = [...new Set([...spec[`${side}On`], ...columnsMatched(spec, side)])];
+    const shown = places.map((place) => own.column(place));
+    const table = await tableOf(cluster, new JoinQuery(routing).severalMatches(side, shown));
+    const [row] = batchesToObjects(table.batches);
+    if (!row) continue;
+    const values = keyIn(
+      row,
+      table,
+      places.map((place) => [own.field(place).name, [own.column(place)]]),
+    );
+    throw new JoinError(
+      'VALIDATION_FAILED',
+      `\`validate: '${validate}'\` allows a ${side} row only one match, but the one with ${showKey(values)} matches ` +
+        `several ${side === 'left' ? 'right' : 'left'} rows. Remove the duplicates or overlaps there.`,
+    );
+  }
+}
