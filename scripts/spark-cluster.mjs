@@ -5,7 +5,7 @@ import { closeSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, syml
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { installSpark, S3A_JARS, snappyOptions } from './spark-install.mjs';
+import { CLASS_PATH, installSpark, SCALA_VERSION, SERVER_CLASS, snappyOptions } from './spark-install.mjs';
 
 const HOST = '127.0.0.1';
 const EXECUTORS = 2;
@@ -64,11 +64,11 @@ function environmentFor(home, installed) {
   return {
     ...Object.fromEntries(inherited),
     SPARK_HOME: home,
-    SPARK_SCALA_VERSION: '2.13',
+    SPARK_SCALA_VERSION: SCALA_VERSION,
     SPARK_LOCAL_IP: HOST,
     SPARK_LOCAL_HOSTNAME: HOST,
     SPARK_LOCAL_DIRS: `${home}/tmp`,
-    SPARK_DIST_CLASSPATH: `${S3A_JARS}/*`,
+    SPARK_DIST_CLASSPATH: CLASS_PATH,
     JAVA_TOOL_OPTIONS: [process.env.JAVA_TOOL_OPTIONS ?? '', ...javaOptions].join(' '),
     AWS_EC2_METADATA_DISABLED: 'true',
   };
@@ -109,9 +109,11 @@ export async function startSpark({ port = 0, executorMegabytes = 1024, config = 
   };
   const command = [
     `${home}/bin/spark-submit`,
-    ...['--class', 'org.apache.spark.sql.connect.service.SparkConnectServer'],
+    ...['--class', SERVER_CLASS],
     ...['--master', `local-cluster[${EXECUTORS},1,${executorMegabytes}]`],
     ...Object.entries(settings).flatMap(([name, value]) => ['--conf', `${name}=${value}`]),
+    // Spark 3.5 wants the name of an application, even for a class of its own.
+    'spark-internal',
   ];
 
   const log = `${home}/driver.log`;

@@ -1,6 +1,6 @@
-// Runs the tests' Spark cluster until Ctrl-C. Usage: npm run spark [-- PORT]
+// Runs the tests' Spark cluster until Ctrl-C. Usage: [SALTJOIN_SPARK_VERSION=3.5] npm run spark [-- PORT]
 import { FOR_TINY_QUERIES, startSpark } from './spark-cluster.mjs';
-import { installS3a, missingForSpark } from './spark-install.mjs';
+import { installS3a, missingForSpark, SPARK_VERSION } from './spark-install.mjs';
 
 const missing = missingForSpark();
 if (missing) {
@@ -20,6 +20,7 @@ try {
   console.log(`Spark is at ${url}, its web UI at ${new URL(restUrl).origin} and its log in ${home}/driver.log.
 Ctrl-C stops it. To run the tests against it:
 
+export SALTJOIN_SPARK_VERSION=${SPARK_VERSION}
 export SALTJOIN_SPARK_URL=${url}
 export SALTJOIN_SPARK_REST_URL=${restUrl}`);
   await exited;
