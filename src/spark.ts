@@ -8,11 +8,17 @@ import { FIXED_SETTINGS } from './engines/spark/sql/script.js';
 import { JoinError } from './errors.js';
 import { quote } from './plan/wording.js';
 
+/** `expiresAt` is a Date, or milliseconds since 1970. By default it is a JWT's `exp`, or else a minute away. */
+export type SparkToken = string | { token: string; expiresAt?: Date | number };
+
 export interface SparkOptions {
   /** `sc://host[:port][/;name=value;...]`, with `use_ssl`, `token`, `user_id`, `user_agent` or any header. */
   url: string;
-  /** A bearer token. It implies TLS, unless the host is this machine. */
-  token?: string;
+  /**
+   * A bearer token. It implies TLS, unless the host is this machine. A function is called again before its token
+   * expires, and once after the server refuses it.
+   */
+  token?: string | (() => SparkToken | Promise<SparkToken>);
   /** The PEM certificates to trust, in place of Node's own. They imply TLS. */
   ca?: string | Uint8Array;
   /** Sent with every call. */

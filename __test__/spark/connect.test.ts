@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { tableFromArrays } from 'apache-arrow';
 import { afterAll, expect, test } from 'vitest';
 import type { SparkProgress } from '../../src/engines/spark/connect/index.js';
-import { describeSpark, openSession, rowsOf, useSession } from './support/cluster.js';
+import { describeSpark, isSpark3, openSession, rowsOf, useSession } from './support/cluster.js';
 
 const folder = mkdtempSync(`${tmpdir()}/saltjoin-connect-`);
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
@@ -53,7 +53,6 @@ describeSpark('the Spark Connect client', () => {
       TIMESTAMP: { kind: 'timestamp' },
       TIMESTAMP_NTZ: { kind: 'timestamp_ntz' },
       STRING: text,
-      'STRING COLLATE UTF8_LCASE': { kind: 'string', collation: 'UTF8_LCASE' },
       'DECIMAL(38, 0)': { kind: 'decimal', precision: 38, scale: 0 },
       'ARRAY<INT>': { kind: 'array', element: integer, containsNull: true },
       'MAP<STRING, INT>': { kind: 'map', key: text, value: integer, valueContainsNull: true },
@@ -61,7 +60,10 @@ describeSpark('the Spark Connect client', () => {
         kind: 'struct',
         fields: [{ name: 'a', type: integer, nullable: true, metadata: { comment: 'why' } }],
       },
-      VARIANT: { kind: 'other', name: 'variant' },
+      ...(!isSpark3 && {
+        'STRING COLLATE UTF8_LCASE': { kind: 'string', collation: 'UTF8_LCASE' },
+        VARIANT: { kind: 'other', name: 'variant' },
+      }),
     };
     const fields = await spark.schema({ sql: `SELECT ${Object.keys(types).map((type) => `CAST(NULL AS ${type})`)}` });
     expect(fields.map((field) => field.type)).toEqual(Object.values(types));
@@ -76,11 +78,8 @@ describeSpark('the Spark Connect client', () => {
   test('composes relations, and observes their rows', async () => {
     const local = tableFromArrays({ a: new Int32Array([1, 2, 3]), b: new Float64Array([0.5, 1.5, 2.5]) });
     const renamed = { rename: { local }, names: ['k', 'odd `name`.'] };
-    const query = {
-      sql: 'SELECT * FROM numbers WHERE k > :least',
-      parameters: { least: 1n },
-      with: { numbers: renamed },
-    };
+    await spark.createView('numbers', renamed);
+    const query = { sql: 'SELECT * FROM numbers WHERE k > :least', parameters: { least: 1n } };
     const metrics = ['count(*) AS rows', 'count_if(k > 9) AS none', 'max(if(k > 9, k, NULL)) AS missing'];
     const { table, observed } = await spark.collect({ drop: { observe: query, name: 'seen', metrics }, names: ['k'] });
     expect(table.toArray().map((row) => row.toJSON())).toEqual([{ 'odd `name`.': 1.5 }, { 'odd `name`.': 2.5 }]);
@@ -95,7 +94,7 @@ describeSpark('the Spark Connect client', () => {
       metrics: ['count(*) AS rows'],
     });
     const { observed } = await spark.write(rows(5), { path, partitionBy: ['part'], options: { compression: 'zstd' } });
-    expect(observed).toEqual({ written: { rows: 5n } });
+    expect(observed).toEqual(isSpark3 ? {} : { written: { rows: 5n } });
     expect(readdirSync(path)).toEqual(expect.arrayContaining(['_SUCCESS', 'part=0', 'part=1']));
     const written = { format: 'parquet', paths: [path] };
     expect((await spark.inputFiles(written))[0]).toMatch(/\.zstd\.parquet$/);
@@ -132,7 +131,7 @@ describeSpark('the Spark Connect client', () => {
     await expect(mine.schema({ table: 'mine' })).rejects.toMatchObject({ code: 'ABORTED' });
   });
 
-  test('reports progress', async () => {
+  test.skipIf(isSpark3)('reports progress', async () => {
     const reports: SparkProgress[] = [];
     const sql = "SELECT java_method('java.lang.Thread', 'sleep', 700L) FROM range(0, 3, 1, 3)";
     await spark.collect({ sql }, { onProgress: (progress) => reports.push(progress) });

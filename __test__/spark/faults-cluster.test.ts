@@ -7,7 +7,7 @@ import { type Cluster, FOR_TINY_QUERIES, startSpark } from '../../scripts/spark-
 import { join } from '../../src/index.js';
 import { spark } from '../../src/spark.js';
 import { copyOf, expectFailure, scratch } from '../support/joins.js';
-import { openSession, rowsOf, cluster as shared } from './support/cluster.js';
+import { isSpark3, openSession, rowsOf, cluster as shared } from './support/cluster.js';
 import { certificateFor, proxyTo } from './support/proxy.js';
 import { eventually, get } from './support/rest.js';
 
@@ -33,7 +33,8 @@ describe.skipIf(!shared.canInstall)('a cluster', () => {
   });
   afterAll(() => cluster?.stop());
 
-  test('lets in the right token over TLS, and no other', async () => {
+  // Spark 3.5 checks no token itself.
+  test.skipIf(isSpark3)('lets in the right token over TLS, and no other', async () => {
     const certificate = certificateFor('localhost');
     const { url } = await proxyTo(cluster.url, certificate);
     const ca = certificate.cert;

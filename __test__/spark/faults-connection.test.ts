@@ -7,7 +7,7 @@ import { Connection } from '../../src/engines/spark/connect/connection.js';
 import { join } from '../../src/index.js';
 import { spark as sparkEngine } from '../../src/spark.js';
 import { copyOf, expectFailure, filesIn, range, scratch } from '../support/joins.js';
-import { cluster, describeSpark, openSession, rowsOf } from './support/cluster.js';
+import { cluster, describeSpark, isSpark3, openSession, rowsOf } from './support/cluster.js';
 import { certificateFor, listen, proxyTo } from './support/proxy.js';
 import { eventually, newUser } from './support/rest.js';
 
@@ -169,7 +169,8 @@ describeSpark('the server', () => {
 
     await eventually(() => expect(reattach()).rejects.toThrow('INVALID_HANDLE.OPERATION_NOT_FOUND'));
     await spark.close();
-    await expect(reattach()).rejects.toThrow(/INVALID_HANDLE.SESSION_(CLOSED|NOT_FOUND)/);
+    // Spark 3.5 has no call to release a session.
+    if (!isSpark3) await expect(reattach()).rejects.toThrow(/INVALID_HANDLE.SESSION_(CLOSED|NOT_FOUND)/);
     closing.mockRestore();
     connection.close();
   });

@@ -1,7 +1,7 @@
 import protobuf from 'protobufjs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { protocol } from '../../src/engines/spark/connect/protocol.js';
-import { cluster } from './support/cluster.js';
+import { cluster, isSpark3 } from './support/cluster.js';
 import { sparkDescriptors } from './support/descriptors.js';
 
 function everythingIn(namespace: protobuf.NamespaceBase): protobuf.ReflectionObject[] {
@@ -10,6 +10,11 @@ function everythingIn(namespace: protobuf.NamespaceBase): protobuf.ReflectionObj
     ...(part instanceof protobuf.Namespace ? everythingIn(part) : []),
   ]);
 }
+
+/** Spark 3.5 lacks these, and the client does without them. */
+const SINCE_SPARK_4 =
+  /server_side_session_id|ReleaseSession|FetchErrorDetails|[eE]xecution_?[pP]rogress|start_offset|Metrics\.keys|collation|DataType\.(variant|geometry|geography|time)$/;
+const isShared = ({ fullName }: protobuf.ReflectionObject) => !(isSpark3 && SINCE_SPARK_4.test(fullName));
 
 describe.skipIf(!cluster.canInstall)("the protocol's definitions", () => {
   const ours = everythingIn(protocol.resolveAll() as protobuf.Root);
@@ -34,13 +39,13 @@ describe.skipIf(!cluster.canInstall)("the protocol's definitions", () => {
   }
 
   test("have pyspark's field numbers and types", () => {
-    const fields = ours.flatMap((part) => (part instanceof protobuf.Type ? part.fieldsArray : []));
+    const fields = ours.flatMap((part) => (part instanceof protobuf.Type ? part.fieldsArray : [])).filter(isShared);
     expect(fields.length).toBeGreaterThan(100);
     for (const field of fields) {
       const shape =
         field instanceof protobuf.MapField ? `map of ${field.keyType}` : field.repeated ? 'repeated' : 'single';
       const type = field.resolvedType?.fullName ?? field.type;
-      expect({ number: field.id, type, shape }, field.fullName).toEqual(theirField(field.parent.fullName, field.name));
+      expect.soft({ number: field.id, type, shape }, field.fullName).toEqual(theirField(field.parent.fullName, field.name));
     }
   });
 
@@ -53,7 +58,7 @@ describe.skipIf(!cluster.canInstall)("the protocol's definitions", () => {
   test("have pyspark's methods", () => {
     const { methodsArray } = protocol.lookupService('SparkConnectService');
     expect(methodsArray).not.toEqual([]);
-    for (const method of methodsArray) {
+    for (const method of methodsArray.filter(isShared)) {
       const { inputType, outputType, serverStreaming } = theirs.methods.find(({ name }) => name === method.name);
       expect([
         method.resolvedRequestType.fullName,

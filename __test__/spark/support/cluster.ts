@@ -9,6 +9,9 @@ import {
 /** The cluster that the tests share. Its `url` is empty if there is none. */
 export const cluster = inject('spark');
 
+/** What `npm run test:spark3` runs against. */
+export const isSpark3 = process.env.SALTJOIN_SPARK_VERSION === '3.5';
+
 export const describeSpark = describe.skipIf(!cluster.url);
 
 /** A session for the tests of one file or group. It does not connect until it is used. */

@@ -1,6 +1,5 @@
 /** The gRPC channel of one session. Its calls are made once, and fail with a SparkError. */
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type ChannelOptions,
   Client,
@@ -12,13 +11,13 @@ import {
 } from '@grpc/grpc-js';
 import { JoinError } from '../../../errors.js';
 import type { Endpoint } from './endpoint.js';
-import { aborted, joinErrorFor, SparkError, unreachable } from './failures.js';
+import { aborted, forgotten, joinErrorFor, SparkError, unreachable } from './failures.js';
+import { LONGEST_PAUSE_MILLISECONDS, Outage } from './outage.js';
 import { methodOf } from './protocol.js';
 import type { ExecuteResponse, Responses } from './responses.js';
 
 /** For calls that only tidy up, so that a dead server cannot hold up an abort. */
 const TIDYING_MILLISECONDS = 5000;
-const LONGEST_PAUSE_MILLISECONDS = 2000;
 
 const CHANNEL_OPTIONS: ChannelOptions = {
   'grpc.max_receive_message_length': -1,
@@ -33,10 +32,17 @@ const CHANNEL_OPTIONS: ChannelOptions = {
   'grpc.enable_channelz': 0,
 };
 
+interface Limits {
+  signal?: AbortSignal;
+  timeout?: number;
+}
+
 export class Connection {
   readonly endpoint: Endpoint;
   /** Sent with each call, so that a restarted server refuses it and does not start afresh without our settings. */
   serverSessionId?: string;
+  /** Spark 3.5 has no such id. There, this is a setting that only our session has, which is looked for before each call. */
+  mark?: string;
   readonly #sessionId = randomUUID();
   readonly #client: Client;
 
@@ -63,11 +69,17 @@ export class Connection {
     }
   }
 
-  call<Method extends keyof Responses>(
+  async call<Method extends keyof Responses>(method: Method, request: object, limits: Limits) {
+    if (method === 'AnalyzePlan' || method === 'Config') await this.#checkMark(limits);
+    return this.#call(method, request, limits);
+  }
+
+  async #call<Method extends keyof Responses>(
     method: Method,
     request: object,
-    { signal, timeout = Infinity }: { signal?: AbortSignal; timeout?: number },
+    { signal, timeout = Infinity }: Limits,
   ): Promise<Responses[Method]> {
+    const token = await this.endpoint.tokens?.get(signal, timeout);
     const { path, serialize, deserialize } = methodOf<Responses[Method]>(method);
     return new Promise((resolve, reject) => {
       if (signal?.aborted) return reject(aborted(signal));
@@ -77,12 +89,12 @@ export class Connection {
         serialize,
         deserialize,
         this.#addressed(request),
-        this.#metadata(),
+        this.#metadata(token),
         { deadline: Date.now() + timeout },
         (error, response) => {
           signal?.removeEventListener('abort', cancel);
           if (signal?.aborted) reject(aborted(signal));
-          else if (error) reject(new SparkError(error, this.endpoint));
+          else if (error) reject(this.#errorOf(error, token));
           else resolve(response as Responses[Method]);
         },
       );
@@ -92,7 +104,7 @@ export class Connection {
 
   /** A call whose failure changes nothing for the caller. It outlasts a brief loss of the connection. */
   async attempt<Method extends keyof Responses>(method: Method, request: object) {
-    const outage = new Outage(Math.min(this.endpoint.reconnectTimeout, 1000));
+    const outage = new Outage(this.endpoint, Math.min(this.endpoint.reconnectTimeout, 1000));
     for (;;) {
       try {
         return await this.call(method, request, { timeout: TIDYING_MILLISECONDS });
@@ -104,6 +116,8 @@ export class Connection {
 
   /** Yields what has arrived before it reports a failure, because Spark may no longer have it to send again. */
   async *stream(method: 'ExecutePlan' | 'ReattachExecute', request: object, signal: AbortSignal) {
+    if (method === 'ExecutePlan') await this.#checkMark({ signal });
+    const token = await this.endpoint.tokens?.get(signal);
     if (signal.aborted) throw aborted(signal);
     const { path, serialize, deserialize } = methodOf<ExecuteResponse>(method);
     const call = this.#client.makeServerStreamRequest(
@@ -111,7 +125,7 @@ export class Connection {
       serialize,
       deserialize,
       this.#addressed(request),
-      this.#metadata(),
+      this.#metadata(token),
     );
     let ended: StatusObject | undefined;
     let wake = () => {};
@@ -130,7 +144,7 @@ export class Connection {
         const response: ExecuteResponse | null = call.read();
         if (response !== null) yield response;
         else if (ended?.code === status.OK) return;
-        else if (ended) throw new SparkError(ended, this.endpoint);
+        else if (ended) throw this.#errorOf(ended, token);
         else {
           await new Promise<void>((resolve) => {
             wake = resolve;
@@ -158,6 +172,17 @@ export class Connection {
     this.#client.close();
   }
 
+  async #checkMark(limits: Limits): Promise<void> {
+    if (this.mark === undefined) return;
+    const { pairs } = await this.#call('Config', { operation: { get_option: { keys: [this.mark] } } }, limits);
+    if (pairs[0]?.value === undefined) throw forgotten(this.endpoint);
+  }
+
+  #errorOf(failed: StatusObject, token?: string): SparkError {
+    if (failed.code === status.UNAUTHENTICATED && token !== undefined) this.endpoint.tokens?.discard(token);
+    return new SparkError(failed, this.endpoint);
+  }
+
   #addressed(request: object): object {
     return {
       session_id: this.#sessionId,
@@ -168,33 +193,10 @@ export class Connection {
     };
   }
 
-  #metadata(): Metadata {
+  #metadata(token?: string): Metadata {
     const metadata = new Metadata();
     for (const [name, value] of this.endpoint.headers()) metadata.set(name, value);
+    if (token !== undefined) metadata.set('authorization', `Bearer ${token}`);
     return metadata;
-  }
-}
-
-/** Paces the attempts to get a lost connection back. */
-export class Outage {
-  readonly #longest: number;
-  #start?: number;
-
-  constructor(longestMilliseconds: number) {
-    this.#longest = longestMilliseconds;
-  }
-
-  /** Pauses and returns true if the call that threw `error` should be made again. An abort cuts the pause short. */
-  async waitAfter(error: unknown, signal?: AbortSignal): Promise<boolean> {
-    if (!(error instanceof SparkError && error.isTransient)) return false;
-    this.#start ??= performance.now();
-    const lasted = performance.now() - this.#start;
-    if (lasted >= this.#longest) return false;
-    await sleep(Math.min(20 + lasted / 2, LONGEST_PAUSE_MILLISECONDS), undefined, { signal }).catch(() => {});
-    return true;
-  }
-
-  end(): void {
-    this.#start = undefined;
   }
 }

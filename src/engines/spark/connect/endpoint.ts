@@ -1,12 +1,13 @@
 /** Where a Spark Connect server is, and how to be let in. No message here repeats the URL, which may hold a token. */
 import { isIPv4 } from 'node:net';
 import { JoinError } from '../../../errors.js';
+import { Secrets, type TokenFunction, Tokens } from './tokens.js';
 
 export interface ConnectOptions {
   /** `sc://host[:port][/;name=value;...]`, with `use_ssl`, `token`, `user_id`, `user_agent` or any header. */
   url: string;
-  /** A bearer token. It implies TLS, unless the host is this machine. */
-  token?: string;
+  /** A bearer token, or a function that gives one. It implies TLS, unless the host is this machine. */
+  token?: string | TokenFunction;
   /** The PEM certificates to trust, in place of Node's own. They imply TLS. */
   ca?: string | Uint8Array;
   /** Sent with every call. */
@@ -69,9 +70,11 @@ export class Endpoint {
   readonly userAgent: string;
   readonly connectTimeout: number;
   readonly reconnectTimeout: number;
+  /** Set when the token is a function. */
+  readonly tokens?: Tokens;
   // Private, so that logging an engine shows no token.
   readonly #headers: Map<string, string>;
-  readonly #secrets: string[];
+  readonly #secrets = new Secrets();
 
   constructor(options: ConnectOptions) {
     const [, host, port = DEFAULT_PORT, rest = ''] = URL_PARTS.exec(String(options.url)) ?? [];
@@ -100,17 +103,18 @@ export class Endpoint {
       throw invalid('use_ssl must be true or false.');
     const tokenInUrl = take('token');
     const token = options.token ?? tokenInUrl;
-    if (token !== undefined && (typeof token !== 'string' || token === '')) {
-      throw invalid('The Spark token must be text, and not empty.');
+    if (typeof token === 'function') this.tokens = new Tokens(token, this.#secrets);
+    else if (token !== undefined && (typeof token !== 'string' || token === '')) {
+      throw invalid('The Spark token must be a function, or text that is not empty.');
     }
 
     this.#headers = parameters;
     for (const [name, value] of Object.entries(options.headers ?? {})) this.#headers.set(name.toLowerCase(), value);
-    if (token !== undefined) this.#headers.set('authorization', `Bearer ${token}`);
+    if (typeof token === 'string') this.#headers.set('authorization', `Bearer ${token}`);
     for (const [name, value] of this.#headers) checkHeader(name, value);
-    this.#secrets = [...this.#headers]
-      .filter(([name, value]) => SECRET_HEADER.test(name) && value !== '')
-      .map(([, value]) => value.replace(/^(Bearer|Basic) (?=.)/i, ''));
+    const secrets = [...this.#headers].filter(([name, value]) => SECRET_HEADER.test(name) && value !== '');
+    for (const [, value] of secrets) this.#secrets.add(value.replace(/^(Bearer|Basic) (?=.)/i, ''));
+    const hasCredentials = secrets.length > 0 || this.tokens !== undefined;
 
     this.ca = options.ca;
     if (this.ca !== undefined) {
@@ -119,7 +123,7 @@ export class Endpoint {
         throw invalid('ca must hold certificates in PEM form: the contents of the file, not its path.');
       }
     }
-    const needsTls = this.ca !== undefined || (this.#secrets.length > 0 && !this.isLoopback);
+    const needsTls = this.ca !== undefined || (hasCredentials && !this.isLoopback);
     if (needsTls && useSsl === 'false') {
       const reason = this.ca === undefined ? `would send credentials to ${this.name} in clear text` : 'contradicts ca';
       throw invalid(`use_ssl=false ${reason}. Remove it.`);
@@ -133,7 +137,7 @@ export class Endpoint {
 
   /** Hides the credentials in what a server or a gateway has echoed. */
   redact(text: string): string {
-    return this.#secrets.reduce((redacted, secret) => redacted.replaceAll(secret, '[hidden]'), text);
+    return this.#secrets.redact(text);
   }
 }
 

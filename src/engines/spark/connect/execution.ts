@@ -1,8 +1,9 @@
 /** One plan that runs on the server, whatever happens to the streams that carry its responses. */
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Connection, Outage } from './connection.js';
+import type { Connection } from './connection.js';
 import { SparkError } from './failures.js';
+import { Outage } from './outage.js';
 import type { ExecuteResponse } from './responses.js';
 
 /** How long to wait before each new try at interrupting a plan that the server may not have registered yet. */
@@ -26,7 +27,7 @@ export class Execution {
   /** Each response once, in order. Spark ends a stream every 2 minutes, and a network may at any time. */
   async *responses(): AsyncGenerator<ExecuteResponse> {
     const { signal } = this.#stopping;
-    const outage = new Outage(this.#connection.endpoint.reconnectTimeout);
+    const outage = new Outage(this.#connection.endpoint);
     for (;;) {
       try {
         for await (const response of this.#attach()) {
@@ -39,12 +40,12 @@ export class Execution {
         }
         outage.end();
       } catch (error) {
-        const errorClass = error instanceof SparkError ? error.errorClass : undefined;
+        const { errorClass, exception }: Partial<SparkError> = error instanceof SparkError ? error : {};
         // The request was lost on its way. Its id stays the same, so even if it turns up the plan runs only once.
         if (this.#state === 'sent' && errorClass === 'INVALID_HANDLE.OPERATION_NOT_FOUND') this.#state = 'new';
         else if (errorClass === 'INVALID_HANDLE.OPERATION_ALREADY_EXISTS') this.#state = 'running';
         else if (!(await outage.waitAfter(error, signal))) {
-          if (errorClass !== undefined) this.#state = 'ended';
+          if (errorClass !== undefined || exception !== undefined) this.#state = 'ended';
           throw await this.#connection.failureFor(error);
         }
       }

@@ -2,7 +2,7 @@
 import { type StatusObject, status } from '@grpc/grpc-js';
 import { type ErrorCode, JoinError } from '../../../errors.js';
 import type { Endpoint } from './endpoint.js';
-import { type ErrorInfo, errorInfoIn } from './protocol.js';
+import { type ErrorDetails, errorDetailsIn } from './protocol.js';
 import type { ExceptionMessage } from './responses.js';
 
 const LONGEST_MESSAGE = 1000;
@@ -22,13 +22,13 @@ const CODES_BY_EXCEPTION: [RegExp, ErrorCode][] = [
   [/No space left on device/, 'DISK_FULL'],
 ];
 
-function errorInfoOf({ metadata }: StatusObject): ErrorInfo | undefined {
+function detailsOf({ metadata }: StatusObject): ErrorDetails {
   const [details] = metadata.get('grpc-status-details-bin');
   try {
-    return details instanceof Uint8Array ? errorInfoIn(details) : undefined;
+    return details instanceof Uint8Array ? errorDetailsIn(details) : {};
   } catch {
     // The status still has its text.
-    return undefined;
+    return {};
   }
 }
 
@@ -53,16 +53,20 @@ export class SparkError extends Error {
   /** The Java class, if Spark itself has answered. */
   readonly exception?: string;
   readonly errorId?: string;
+  /** The milliseconds after which the server asks for the call to be made again. */
+  readonly retryDelay?: number;
 
   constructor(failed: StatusObject, endpoint: Endpoint) {
     super(endpoint.redact(failed.details));
-    const info = errorInfoOf(failed);
+    const { ErrorInfo: info, RetryInfo: retry } = detailsOf(failed);
     this.status = failed.code;
     this.errorClass = info?.metadata.errorClass ?? /^\[([A-Z][A-Z_\d.]+)\]/.exec(this.message)?.[1];
     this.sqlState = info?.metadata.sqlState;
     this.parameters = parametersOf(endpoint.redact(info?.metadata.messageParameters ?? '{}'));
     this.exception = info?.reason;
     this.errorId = info?.metadata.errorId;
+    const { seconds = 0, nanos = 0 } = retry?.retry_delay ?? {};
+    this.retryDelay = retry && Math.max(Number(seconds) * 1000 + nanos / 1e6, 0);
   }
 
   /** Whether the connection failed, and not the request. */
@@ -99,6 +103,21 @@ export function unreachable(endpoint: Endpoint, reason: string, cause?: SparkErr
   return new JoinError('ENGINE_UNAVAILABLE', `Cannot reach Spark at ${endpoint.name}: ${detail}. ${advice}`, { cause });
 }
 
+export function forgotten(endpoint: Endpoint, cause?: SparkError): JoinError {
+  const why = 'The server restarted, or heard nothing from this process for minutes. Run the join again.';
+  const said = cause ? ` It said: ${readable(cause.message)}` : '';
+  const message = `Spark at ${endpoint.name} has forgotten this run. ${why}${said}`;
+  return new JoinError('ENGINE_UNAVAILABLE', message, { cause });
+}
+
+/** Whether the server has turned a request down, and would take another. */
+export function isRefusal(error: unknown): boolean {
+  if (!(error instanceof JoinError && error.cause instanceof SparkError)) return false;
+  const answered = error.cause.status;
+  if (error.code === 'ACCESS_DENIED') return answered !== status.UNAUTHENTICATED;
+  return error.code === 'ENGINE_FAILED' || answered === status.UNIMPLEMENTED;
+}
+
 /** `chain` is the server's exception and its causes, if they could be fetched. */
 export function joinErrorFor(
   cause: SparkError,
@@ -112,17 +131,18 @@ export function joinErrorFor(
   if (cause.status === status.UNAUTHENTICATED || cause.status === status.PERMISSION_DENIED) {
     return failure('ACCESS_DENIED', `Spark at ${endpoint.name} refused the call. Check the token. It said: ${words}`);
   }
+  if (cause.retryDelay !== undefined) {
+    const asked = `asks to be tried again in ${cause.retryDelay / 1000} s, which is past reconnectTimeout`;
+    return failure('ENGINE_UNAVAILABLE', `Spark at ${endpoint.name} ${asked}. Raise that, or run the join later. It said: ${words}`);
+  }
   if (cause.isTransient || cause.status === status.DEADLINE_EXCEEDED) return unreachable(endpoint, words, cause);
   if (cause.status === status.UNIMPLEMENTED) {
     return failure(
       'ENGINE_UNAVAILABLE',
-      `${endpoint.name} is not a Spark Connect server of Spark 4 or later: ${words}`,
+      `${endpoint.name} is not a Spark Connect server of Spark 3.5 or later: ${words}`,
     );
   }
-  if (/^INVALID_(HANDLE|CURSOR)/.test(errorClass)) {
-    const why = 'The server restarted, or heard nothing from this process for minutes. Run the join again.';
-    return failure('ENGINE_UNAVAILABLE', `Spark at ${endpoint.name} has forgotten this run. ${why} It said: ${words}`);
-  }
+  if (/^INVALID_(HANDLE|CURSOR)/.test(errorClass)) return forgotten(endpoint, cause);
 
   const root = readable(chain.at(-1)?.message ?? '');
   const exceptions = [cause.exception, words, root, ...chain.flatMap((link) => link.error_type_hierarchy)].join(' ');

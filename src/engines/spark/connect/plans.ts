@@ -10,8 +10,6 @@ export type Relation =
       sql: string;
       /** For `:name`, also in `IDENTIFIER(:name)`. */
       parameters?: Readonly<Record<string, Parameter>>;
-      /** Relations that this query names as tables. */
-      with?: Readonly<Record<string, Relation>>;
     }
   /** The paths are Hadoop globs, and the schema is DDL. */
   | { format: string; paths: readonly string[]; options?: Readonly<Record<string, string>>; schema?: string }
@@ -20,7 +18,7 @@ export type Relation =
   | { local: Table }
   | { rename: Relation; names: readonly string[] }
   | { drop: Relation; names: readonly string[] }
-  /** Aggregates such as `count(*) AS n`, computed as the rows pass. */
+  /** Aggregates such as `count(*) AS n`, computed as the rows pass. Spark 3.5 gives none for a write. */
   | { observe: Relation; name: string; metrics: readonly string[] };
 
 export interface WriteTarget {
@@ -49,18 +47,12 @@ function literal(value: Parameter): object {
   throw new JoinError('VALUE_OUT_OF_RANGE', `${value} does not fit Spark's BIGINT.`);
 }
 
-const numbered = (body: object) => ({ common: { plan_id: ++lastPlanId }, ...body });
+function literals(parameters: Readonly<Record<string, Parameter>> = {}): object {
+  return Object.fromEntries(Object.entries(parameters).map(([name, value]) => [name, literal(value)]));
+}
 
 function bodyOf(relation: Relation): object {
-  if ('sql' in relation) {
-    const parameters = Object.entries(relation.parameters ?? {});
-    const named_arguments = Object.fromEntries(parameters.map(([name, value]) => [name, { literal: literal(value) }]));
-    const query = { sql: { query: relation.sql, named_arguments } };
-    const references = Object.entries(relation.with ?? {}).map(([alias, input]) =>
-      numbered({ subquery_alias: { input: relationMessage(input), alias } }),
-    );
-    return references.length === 0 ? query : { with_relations: { root: numbered(query), references } };
-  }
+  if ('sql' in relation) return { sql: { query: relation.sql, args: literals(relation.parameters) } };
   if ('paths' in relation) return { read: { data_source: relation } };
   if ('table' in relation) return { read: { named_table: { unparsed_identifier: relation.table } } };
   if ('local' in relation) return { local_relation: { data: tableToIPC(relation.local, 'stream') } };
@@ -71,7 +63,16 @@ function bodyOf(relation: Relation): object {
 }
 
 function relationMessage(relation: Relation): object {
-  return numbered(bodyOf(relation));
+  return { common: { plan_id: ++lastPlanId }, ...bodyOf(relation) };
+}
+
+/** The names of each observation's metrics, which Spark 3.5 does not send with their values. */
+export function metricNamesIn(relation: Relation): Record<string, string[]> {
+  if ('rename' in relation) return metricNamesIn(relation.rename);
+  if ('drop' in relation) return metricNamesIn(relation.drop);
+  if (!('observe' in relation)) return {};
+  const names = relation.metrics.map((metric) => /\sAS\s+`?(\w+)`?$/i.exec(metric)?.[1] ?? metric);
+  return { ...metricNamesIn(relation.observe), [relation.name]: names };
 }
 
 export function queryPlan(relation: Relation): object {
@@ -79,7 +80,7 @@ export function queryPlan(relation: Relation): object {
 }
 
 export function statementPlan(sql: string, parameters?: Readonly<Record<string, Parameter>>): object {
-  return { command: { sql_command: { input: relationMessage({ sql, parameters }) } } };
+  return { command: { sql_command: { sql, args: literals(parameters) } } };
 }
 
 export function viewPlan(name: string, relation: Relation): object {

@@ -120,7 +120,8 @@ message Command {
     WriteOperation write_operation = 2; CreateDataFrameViewCommand create_dataframe_view = 3; SqlCommand sql_command = 5;
   }
 }
-message SqlCommand { Relation input = 6; }
+// Spark 4 has newer fields for SQL and its parameters, but takes these too, which are all that 3.5 has.
+message SqlCommand { string sql = 1; map<string, Expression.Literal> args = 2; }
 message CreateDataFrameViewCommand { Relation input = 1; string name = 2; bool replace = 4; }
 message WriteOperation {
   Relation input = 1; string source = 2; SaveMode mode = 5; repeated string partitioning_columns = 7;
@@ -141,18 +142,16 @@ message WriteOperation {
 message Relation {
   RelationCommon common = 1;
   oneof rel_type {
-    Read read = 2; SQL sql = 10; LocalRelation local_relation = 11; SubqueryAlias subquery_alias = 16;
-    ToDF to_df = 18; Drop drop = 21; CollectMetrics collect_metrics = 29; WithRelations with_relations = 41;
+    Read read = 2; SQL sql = 10; LocalRelation local_relation = 11;
+    ToDF to_df = 18; Drop drop = 21; CollectMetrics collect_metrics = 29;
   }
 }
 message RelationCommon { optional int64 plan_id = 2; }
-message SQL { string query = 1; map<string, Expression> named_arguments = 4; }
+message SQL { string query = 1; map<string, Expression.Literal> args = 2; }
 message LocalRelation { bytes data = 1; }
-message SubqueryAlias { Relation input = 1; string alias = 2; }
 message ToDF { Relation input = 1; repeated string column_names = 2; }
 message Drop { Relation input = 1; repeated string column_names = 3; }
 message CollectMetrics { Relation input = 1; string name = 2; repeated Expression metrics = 3; }
-message WithRelations { Relation root = 1; repeated Relation references = 2; }
 message Read {
   oneof read_type { NamedTable named_table = 1; DataSource data_source = 2; }
   message NamedTable { string unparsed_identifier = 1; }
@@ -164,7 +163,7 @@ message Read {
 // ---- Values and types
 
 message Expression {
-  oneof expr_type { Literal literal = 1; ExpressionString expression_string = 4; }
+  oneof expr_type { ExpressionString expression_string = 4; }
   message ExpressionString { string expression = 1; }
   message Literal {
     oneof literal_type {
@@ -196,12 +195,14 @@ message DataType {
   message StructField { string name = 1; DataType data_type = 2; bool nullable = 3; optional string metadata = 4; }
 }`;
 
-/** How gRPC carries the details of an error: google.rpc.Status, with google.protobuf.Any and ErrorInfo. */
+/** How gRPC carries the details of an error: google.rpc.Status, with google.protobuf.Any, ErrorInfo and RetryInfo. */
 const STATUS_DEFINITIONS = `
 syntax = "proto3";
 message Status { repeated Any details = 3; }
 message Any { string type_url = 1; bytes value = 2; }
-message ErrorInfo { string reason = 1; map<string, string> metadata = 3; }`;
+message ErrorInfo { string reason = 1; map<string, string> metadata = 3; }
+message RetryInfo { Duration retry_delay = 1; }
+message Duration { int64 seconds = 1; int32 nanos = 2; }`;
 
 export const protocol = protobuf.parse(DEFINITIONS, { keepCase: true }).root;
 const statusProtocol = protobuf.parse(STATUS_DEFINITIONS, { keepCase: true }).root;
@@ -222,15 +223,18 @@ export function methodOf<Response>(name: string) {
   };
 }
 
-export interface ErrorInfo {
-  /** The exception's Java class. */
-  reason?: string;
-  metadata: Record<string, string>;
+export interface ErrorDetails {
+  /** `reason` is the exception's Java class. */
+  ErrorInfo?: { reason?: string; metadata: Record<string, string> };
+  RetryInfo?: { retry_delay?: { seconds?: string; nanos?: number } };
 }
 
-export function errorInfoIn(status: Uint8Array): ErrorInfo | undefined {
+export function errorDetailsIn(status: Uint8Array): ErrorDetails {
   type Status = { details: { type_url?: string; value?: Uint8Array }[] };
   const { details } = decode<Status>(statusProtocol.lookupType('Status'), status);
-  const packed = details.find((detail) => detail.type_url?.endsWith('/google.rpc.ErrorInfo'))?.value;
-  return packed && decode<ErrorInfo>(statusProtocol.lookupType('ErrorInfo'), packed);
+  const unpack = <Name extends keyof ErrorDetails>(name: Name) => {
+    const packed = details.find((detail) => detail.type_url?.endsWith(`/google.rpc.${name}`));
+    return packed && decode<ErrorDetails[Name]>(statusProtocol.lookupType(name), packed.value ?? new Uint8Array());
+  };
+  return { ErrorInfo: unpack('ErrorInfo'), RetryInfo: unpack('RetryInfo') };
 }

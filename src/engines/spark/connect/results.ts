@@ -42,13 +42,18 @@ export class Results implements Finished {
   readonly observed: Finished['observed'] = {};
   /** Spark sends at least one batch, so this is known at the end even without rows. */
   schema = new Schema([]);
+  readonly #metricNames: Readonly<Record<string, string[]>>;
   #rows = 0;
+
+  constructor(metricNames: Readonly<Record<string, string[]>> = {}) {
+    this.#metricNames = metricNames;
+  }
 
   /** Returns the rows in a response. */
   add(response: ExecuteResponse): RecordBatch[] {
     for (const { name, keys, values } of response.observed_metrics) {
       this.observed[name] = Object.fromEntries(
-        values.map((value, index) => [keys[index] ?? index, parameterOf(value)]),
+        values.map((value, index) => [keys[index] ?? this.#metricNames[name]?.[index] ?? index, parameterOf(value)]),
       );
     }
     return response.arrow_batch ? this.#decode(response.arrow_batch) : [];
