@@ -18,6 +18,7 @@ export class Cluster {
   readonly phaseTimes: [Phase, number][] = [];
   readonly warnings: string[] = [];
   readonly #cleanups: [what: string, cleanup: Cleanup][] = [];
+  readonly #cleanupsOnSuccess: [what: string, cleanup: Cleanup][] = [];
   readonly #timer: NodeJS.Timeout | undefined;
   #progress: Progress = { phase: 'profile', rows: 0, totalRows: null, outputRows: 0, outputBytes: 0, batch: null };
   #phaseStart = performance.now();
@@ -110,8 +111,14 @@ export class Cluster {
     return () => void this.#cleanups.splice(this.#cleanups.indexOf(entry), 1);
   }
 
+  /** For what a run that fails is to leave behind. */
+  onSuccess(what: string, cleanup: Cleanup): void {
+    this.#cleanupsOnSuccess.push([what, cleanup]);
+  }
+
   /** Cleans up while there is still a report to warn in, and gives the final figures. */
   async finish(): Promise<void> {
+    this.#cleanups.push(...this.#cleanupsOnSuccess.splice(0));
     await this.#cleanUp();
     this.#endPhase();
     clearInterval(this.#timer);

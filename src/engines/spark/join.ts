@@ -16,6 +16,7 @@ import { openDestination } from './destinations.js';
 import { explainFailure } from './failures.js';
 import { refuseOversizedBroadcast } from './limits.js';
 import { listingsOf } from './overlap.js';
+import { resultBatches } from './pages.js';
 import { profileOf, type SparkProfile } from './profile.js';
 import { sampledJoinOf } from './sampled-join.js';
 import { createView, type OpenSource } from './sources.js';
@@ -154,12 +155,12 @@ export class SparkJoin implements OpenJoin {
   async *stream(decision: Decision): AsyncGenerator<RecordBatch, Execution> {
     const cluster = this.#cluster;
     const { sql, expectedRows, tally } = await this.#prepare(decision, false);
-    const batches: AsyncIterator<RecordBatch, { schema: Schema }> = cluster.session.stream({ sql }, cluster.runOptions);
+    const batches: AsyncIterator<RecordBatch, Schema> = resultBatches(cluster, sql, decision.plan.output.bytes);
     let rows = 0;
     try {
       for (;;) {
         const next = await batches.next().catch(explainFailure);
-        this.#schema = next.value.schema;
+        this.#schema = next.done ? next.value : next.value.schema;
         if (next.done) break;
         rows += next.value.numRows;
         cluster.countOutput(next.value.numRows, next.value.data.byteLength);
@@ -241,14 +242,15 @@ export class SparkJoin implements OpenJoin {
       ? await countLoads(cluster, routing, this.binding.bucketKeys).catch(explainFailure)
       : undefined;
     const exact = cluster.isExact && routing.testsPairs ? await this.#countPairs(decision).catch(explainFailure) : {};
-    const query = new JoinQuery(routing, { hasOrigin });
-    const sql =
-      batches.length > 0 ? await persistBatches(cluster, routing, batches, query).catch(explainFailure) : query.whole();
+    const whole = new JoinQuery(routing, { hasOrigin });
+    const job = { resume: this.#task.resume, sources: this.#sources, whole };
+    const { sql, reused } =
+      batches.length > 0 ? await persistBatches(cluster, routing, batches, job).catch(explainFailure) : { sql: whole.whole(), reused: 0 };
     cluster.enter('join', plan.left.rows + plan.right.rows);
     return {
       sql,
       expectedRows: exact.output ?? (profile.isOutputExact ? profile.outputRows : undefined),
-      tally: (counts) => tallyOf(routing, profile, { ...exact, ...counts }, loads),
+      tally: (counts) => ({ ...tallyOf(routing, profile, { ...exact, ...counts }, loads), reusedBatches: reused }),
     };
   }
 

@@ -26,12 +26,10 @@ export class ConfiguredSession {
   readonly session: SparkSession;
   needsAllKeys = false;
   views = 0;
-  readonly #config: Readonly<Record<string, string>>;
   #ready: Promise<Defaults> | undefined;
 
-  constructor(endpoint: Endpoint, config: Readonly<Record<string, string>>) {
+  constructor(endpoint: Endpoint, readonly config: Readonly<Record<string, string>>) {
     this.session = new SparkSession(endpoint);
-    this.#config = config;
   }
 
   ready(): Promise<Defaults> {
@@ -43,7 +41,7 @@ export class ConfiguredSession {
     const { session } = this;
     const refused = await session.offer({ ...DEFAULT_SETTINGS, ...FIXED_SETTINGS });
     // What the caller asked for may not be dropped in silence.
-    if (Object.keys(this.#config).length > 0) await session.configure(this.#config);
+    if (Object.keys(this.config).length > 0) await session.configure(this.config);
     this.needsAllKeys = refused.includes(NEEDS_ALL_KEYS);
     session.refusesVariables = refused.includes(SUBSTITUTES);
     const settings = await session.settings([PARTITIONS, BROADCAST_THRESHOLD, SPLIT_BYTES, ...QUOTING]);

@@ -17,13 +17,15 @@ export function refuseVariableInPath(path: string): void {
   if (VARIABLE.test(path)) throw new JoinError('INVALID_OPTION', `Spark cannot write to ${path}: ${WHY}.`);
 }
 
+export function hasVariableField(type: SparkType): boolean {
+  return type.kind === 'struct' && type.fields.some(({ name }) => VARIABLE.test(name));
+}
+
 /** Most such names are no variable. One value that is not null proves that. */
 export async function refuseUnreadableColumns(cluster: Cluster, side: SqlSide): Promise<void> {
-  const hasSuchField = (type: SparkType) =>
-    type.kind === 'struct' && type.fields.some(({ name }) => VARIABLE.test(name));
   for (const place of side.read) {
     const { name, type } = side.field(place);
-    if (!holds(type, hasSuchField)) {
+    if (!holds(type, hasVariableField)) {
       if (!VARIABLE.test(name)) continue;
       const values = await rowsOf(
         cluster,
