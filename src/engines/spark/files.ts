@@ -2,13 +2,17 @@
 import { randomBytes } from 'node:crypto';
 import { rmdir } from 'node:fs/promises';
 import { type Cluster, ifFound } from './cluster.js';
-import type { RunOptions } from './connect/index.js';
+import type { Relation, RunOptions } from './connect/index.js';
 import { below, globOf, mayBeLocal, type Place, placeOfUri, urlOf } from './paths.js';
 
-/** The files that a glob matches or holds, less those with hidden names below it. Null if it matches nothing. */
+/** The files that a glob matches or holds, less those with hidden names below it. */
+export function filesIn(glob: string): Relation {
+  return { format: 'binaryFile', paths: [glob], options: { recursiveFileLookup: 'true' } };
+}
+
+/** Null if the glob matches nothing. */
 export async function listFiles(cluster: Cluster, glob: string): Promise<Place[] | null> {
-  const relation = { format: 'binaryFile', paths: [glob], options: { recursiveFileLookup: 'true' } };
-  const uris = await ifFound(cluster.ask((session) => session.inputFiles(relation)));
+  const uris = await ifFound(cluster.ask((session) => session.inputFiles(filesIn(glob))));
   return uris?.map(placeOfUri) ?? null;
 }
 

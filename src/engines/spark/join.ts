@@ -12,7 +12,7 @@ import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteS
 import { persistBatches } from './batches.js';
 import { auditOf, countRows } from './checks.js';
 import type { Cluster } from './cluster.js';
-import { openDestination } from './destinations.js';
+import { openDestination } from './destinations/index.js';
 import { explainFailure } from './failures.js';
 import { refuseOversizedBroadcast } from './limits.js';
 import { listingsOf } from './overlap.js';

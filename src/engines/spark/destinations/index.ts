@@ -2,20 +2,20 @@
  * Has the cluster write a result. Spark removes what it overwrites before its job starts, and a client can rename
  * nothing. So a result that replaces another is first written whole beside it, and only then copied over it.
  */
-import { JoinError } from '../../errors.js';
-import type { Compression, WrittenFile } from '../../native/contract.js';
-import { quote } from '../../plan/wording.js';
-import { formatOfName } from '../../storage/formats.js';
-import { type Destination, isCatalogTable, type WriteSettings } from '../engine.js';
-import { type Cluster, ifFound } from './cluster.js';
-import type { RunOptions, WriteTarget } from './connect/index.js';
-import { findLoggedTable, listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from './files.js';
-import { rowsOf } from './measure.js';
-import { refuseFolderOverlap, refuseTableOverlap } from './overlap.js';
-import { clientPathOf, globOf, type Place, placeOf, placeOfUri, urlOf } from './paths.js';
-import type { OpenSource } from './sources.js';
-import { metadataColumnBeside, parquetAt, tableIdentifier, tableNameParts } from './sql/text.js';
-import { refuseRenamedColumns, refuseVariableInPath } from './variables.js';
+import { JoinError } from '../../../errors.js';
+import type { Compression } from '../../../native/contract.js';
+import { quote } from '../../../plan/wording.js';
+import { formatOfName } from '../../../storage/formats.js';
+import { type Destination, isCatalogTable, type WriteSettings } from '../../engine.js';
+import { type Cluster, ifFound } from '../cluster.js';
+import type { Finished, Relation, RunOptions, WriteTarget } from '../connect/index.js';
+import { filesIn, findLoggedTable, listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from '../files.js';
+import { refuseFolderOverlap, refuseTableOverlap } from '../overlap.js';
+import { globOf, type Place, placeOf, placeOfUri, urlOf } from '../paths.js';
+import type { OpenSource } from '../sources.js';
+import { parquetAt, tableIdentifier, tableNameParts } from '../sql/text.js';
+import { refuseRenamedColumns, refuseVariableInPath } from '../variables.js';
+import { countOutput, describeFiles, type Output } from './output.js';
 
 const CODECS: Partial<Record<Compression, string>> = {
   snappy: 'snappy',
@@ -26,17 +26,20 @@ const CODECS: Partial<Record<Compression, string>> = {
 };
 const PART = /^\/part-\d+[^/]*$/;
 
-/** Writes the rows of a query. `check` gets their number before anything is replaced, and may throw. */
-export type Publish = (
-  sql: string,
-  columns: readonly string[],
-  check: (rows: number) => void,
-) => Promise<WrittenFile[]>;
+export interface Result {
+  relation: Relation;
+  columns: readonly string[];
+  /** Asks for exact counts. It gets the number of rows before anything is replaced, and may throw. */
+  check?(rows: number): void;
+}
+
+export type Publish = (result: Result) => Promise<Output & Finished>;
 
 interface Store {
   name: string;
   target: WriteTarget;
   relation: string;
+  files: Relation;
 }
 
 interface Outlet extends Store {
@@ -63,28 +66,29 @@ export async function openDestination(
     throw new JoinError('DESTINATION_EXISTS', `${outlet.name} exists. Set overwrite to replace it.`);
   }
 
-  return async (sql, columns, check) => {
-    const write = ({ target }: Store) => cluster.session.write({ sql }, { ...target, options }, cluster.runOptions);
+  return async ({ relation, columns, check }) => {
+    const write = ({ target }: Store) => cluster.session.write(relation, { ...target, options }, cluster.runOptions);
     const verify = async (store: Store) => {
       cluster.enter('write');
       await refuseRenamedColumns(cluster, store.relation, columns);
-      const files = await filesOf(cluster, store, columns, cluster.runOptions);
-      check(files.reduce((sum, { rows }) => sum + rows, 0));
-      return files;
+      if (!check) return describeFiles(cluster, store.files);
+      const { rows, files } = await countOutput(cluster, store.relation, columns, cluster.runOptions);
+      check(rows);
+      return { files };
     };
     if (!outlet.isTaken) {
-      await write(outlet).catch(async (error) => {
+      const { observed } = await write(outlet).catch(async (error) => {
         await outlet.tidy?.();
         throw error;
       });
       const keep = cluster.onClose(outlet.name, outlet.remove);
-      const files = await verify(outlet);
+      const output = await verify(outlet);
       keep();
-      return files;
+      return { ...output, observed };
     }
 
     const staged = outlet.stage();
-    await write(staged);
+    const { observed } = await write(staged);
     await verify(staged);
     // From here on an abort would do more harm than the wait.
     cluster.settings.signal.throwIfAborted();
@@ -94,7 +98,8 @@ export async function openDestination(
       const message = `The join finished, but Spark failed to replace ${outlet.name}. The whole result is in ${staged.name}.`;
       throw new JoinError('IO_ERROR', `${message} ${cause.message}`, { cause });
     });
-    return filesOf(cluster, outlet, columns, {});
+    const { files } = await (check ? countOutput(cluster, outlet.relation, columns, {}) : describeFiles(cluster, outlet.files));
+    return { files, observed };
   };
 }
 
@@ -135,6 +140,7 @@ async function folderOutlet(cluster: Cluster, destination: unknown, sources: rea
     name: `${urlOf(place)}/`,
     target: { path: urlOf(place) },
     relation: parquetAt(globOf(place)),
+    files: filesIn(globOf(place)),
   });
   return {
     ...storeAt(folder),
@@ -179,7 +185,7 @@ async function tableOutlet(cluster: Cluster, table: string, sources: readonly Op
   const parts = tableNameParts(table);
   const storeIn = (nameParts: string[]): Store => {
     const relation = tableIdentifier(nameParts);
-    return { name: `the table ${quote(nameParts.join('.'))}`, target: { table: relation }, relation };
+    return { name: `the table ${quote(nameParts.join('.'))}`, target: { table: relation }, relation, files: { table: relation } };
   };
   const store = storeIn(parts);
   const uris = await ifFound(cluster.ask((session) => session.inputFiles({ table: store.relation })));
@@ -197,17 +203,4 @@ async function tableOutlet(cluster: Cluster, table: string, sources: readonly Op
     },
     remove: drop(store),
   };
-}
-
-/** Spark counts the rows from the files' footers. A file without rows is left out. */
-async function filesOf(cluster: Cluster, { relation }: Store, columns: readonly string[], options: RunOptions) {
-  const metadata = metadataColumnBeside(columns);
-  const sql = `SELECT ${metadata}.file_path AS path, ${metadata}.file_size AS size, count(*) AS count FROM ${relation} GROUP BY 1, 2 ORDER BY 1`;
-  return (await rowsOf(cluster, sql, options)).map(
-    ({ path, size, count }): WrittenFile => ({
-      path: clientPathOf(placeOfUri(String(path))),
-      size: Number(size),
-      rows: Number(count),
-    }),
-  );
 }
