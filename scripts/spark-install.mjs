@@ -27,7 +27,9 @@ export const PYTHON = `${root}/venv/bin/python`;
 const S3A_JARS = `${root}/s3a`;
 const SERVER = `${root}/server`;
 export const CLASS_PATH = [...(release.server ? [SERVER, `${SERVER}/*`] : []), `${S3A_JARS}/*`].join(':');
-export const SERVER_CLASS = release.server ? 'LoopbackServer' : 'org.apache.spark.sql.connect.service.SparkConnectServer';
+export const SERVER_CLASS = release.server
+  ? 'LoopbackServer'
+  : 'org.apache.spark.sql.connect.service.SparkConnectServer';
 
 const jdkTool = (name) => (process.env.JAVA_HOME ? `${process.env.JAVA_HOME}/bin/${name}` : name);
 const hasMaven = () => outputOf('sh', '-c', 'command -v mvn') !== undefined;

@@ -56,16 +56,22 @@ describe('a token function', () => {
     expect(token).not.toHaveBeenCalled();
   });
 
-  test.each([undefined, null, '', 7, {}, 'sesame\n', { access_token: 'sesame' }, { token: 'sesame', expiresAt: 'soon' }])(
-    'may not return %j',
-    async (given) => {
-      const { url, calls } = await gatewayTo('sc://127.0.0.1:1');
-      const spark = openSession({ url, token: () => given as string });
-      const error = await expectFailure(() => spark.version(), 'INVALID_OPTION', 'token function must return');
-      expect(inspect(error)).not.toContain('sesame');
-      expect(calls).toEqual([]);
-    },
-  );
+  test.each([
+    undefined,
+    null,
+    '',
+    7,
+    {},
+    'sesame\n',
+    { access_token: 'sesame' },
+    { token: 'sesame', expiresAt: 'soon' },
+  ])('may not return %j', async (given) => {
+    const { url, calls } = await gatewayTo('sc://127.0.0.1:1');
+    const spark = openSession({ url, token: () => given as string });
+    const error = await expectFailure(() => spark.version(), 'INVALID_OPTION', 'token function must return');
+    expect(inspect(error)).not.toContain('sesame');
+    expect(calls).toEqual([]);
+  });
 
   test('that never answers does not hold up an abort', async () => {
     const { url } = await gatewayTo('sc://127.0.0.1:1');

@@ -45,7 +45,9 @@ describe.skipIf(!cluster.canInstall)("the protocol's definitions", () => {
       const shape =
         field instanceof protobuf.MapField ? `map of ${field.keyType}` : field.repeated ? 'repeated' : 'single';
       const type = field.resolvedType?.fullName ?? field.type;
-      expect.soft({ number: field.id, type, shape }, field.fullName).toEqual(theirField(field.parent.fullName, field.name));
+      expect
+        .soft({ number: field.id, type, shape }, field.fullName)
+        .toEqual(theirField(field.parent.fullName, field.name));
     }
   });
 

@@ -49,7 +49,8 @@ export function retryAfter(milliseconds: number, code = status.RESOURCE_EXHAUSTE
 }
 
 function refusalOf(call: Call, rules: GatewayRules): Refusal | undefined | false {
-  if (rules.acceptsToken?.(call.token) === false) return { code: status.UNAUTHENTICATED, details: `Bad token ${call.token}` };
+  if (rules.acceptsToken?.(call.token) === false)
+    return { code: status.UNAUTHENTICATED, details: `Bad token ${call.token}` };
   const { set, get_option } = call.request.operation ?? {};
   const keys = set?.pairs.map(({ key }) => key) ?? get_option?.keys ?? [];
   const refused = keys.find((key) => rules.refusesSetting?.(key));

@@ -96,7 +96,11 @@ export class BatchStore {
   async #mark(name: string): Promise<void> {
     const { session, runOptions } = this.#cluster;
     const sql = `SELECT 'saltjoin-spark-batches' AS format, ${FORMAT_VERSION} AS version`;
-    await session.write({ sql }, { format: 'json', path: urlOf(this.#folder(this.run, `markers/${name}`)) }, runOptions);
+    await session.write(
+      { sql },
+      { format: 'json', path: urlOf(this.#folder(this.run, `markers/${name}`)) },
+      runOptions,
+    );
   }
 
   async #remove(run: string, options: RunOptions): Promise<void> {

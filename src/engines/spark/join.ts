@@ -245,7 +245,9 @@ export class SparkJoin implements OpenJoin {
     const whole = new JoinQuery(routing, { hasOrigin });
     const job = { resume: this.#task.resume, sources: this.#sources, whole };
     const { sql, reused } =
-      batches.length > 0 ? await persistBatches(cluster, routing, batches, job).catch(explainFailure) : { sql: whole.whole(), reused: 0 };
+      batches.length > 0
+        ? await persistBatches(cluster, routing, batches, job).catch(explainFailure)
+        : { sql: whole.whole(), reused: 0 };
     cluster.enter('join', plan.left.rows + plan.right.rows);
     return {
       sql,

@@ -5,8 +5,8 @@
 import { type Data, type DataType, RecordBatch, type Schema, Struct } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
 import type { Cluster } from './cluster.js';
-import { bytesIn } from './session-settings.js';
 import { rowsOf } from './measure.js';
+import { bytesIn } from './session-settings.js';
 import { stringLiteral } from './sql/text.js';
 import { type StagedResult, stageResult } from './staging.js';
 
@@ -110,12 +110,16 @@ async function* pages(cluster: Cluster, staged: StagedResult, pageBytes: number)
     const { condition, rows, next } = pageAt(files, cursor, wantedRows);
     const page = await hold(cluster, staged.select(condition), rows > 1 ? MAX_HELD_BYTES : Infinity);
     if (!page) {
-      if (rows === 1) throw new JoinError('RESULT_TOO_LARGE', `One row is larger than ${RESULT_LIMIT}. Use \`writeTo\`.`);
+      if (rows === 1)
+        throw new JoinError('RESULT_TOO_LARGE', `One row is larger than ${RESULT_LIMIT}. Use \`writeTo\`.`);
       wantedRows = Math.floor(rows / 2);
       continue;
     }
     if (page.batches.reduce((sum, batch) => sum + batch.numRows, 0) !== rows) {
-      throw new JoinError('IO_ERROR', `The result was staged in ${staged.name}, which has changed. Run the join again.`);
+      throw new JoinError(
+        'IO_ERROR',
+        `The result was staged in ${staged.name}, which has changed. Run the join again.`,
+      );
     }
     wantedRows = Math.max(Math.floor((rows * pageBytes) / Math.max(page.bytes, rows)), 1);
     cursor = next;

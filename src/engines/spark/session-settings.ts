@@ -28,7 +28,10 @@ export class ConfiguredSession {
   views = 0;
   #ready: Promise<Defaults> | undefined;
 
-  constructor(endpoint: Endpoint, readonly config: Readonly<Record<string, string>>) {
+  constructor(
+    endpoint: Endpoint,
+    readonly config: Readonly<Record<string, string>>,
+  ) {
     this.session = new SparkSession(endpoint);
   }
 

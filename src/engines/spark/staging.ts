@@ -68,7 +68,8 @@ export async function stageResult(cluster: Cluster, sql: string): Promise<Staged
 /** Writing the columns without rows first tells a store that cannot be used from a query that fails. */
 async function openStore(cluster: Cluster, noRows: string): Promise<Store | { obstacle: string }> {
   const { session, runOptions, settings } = cluster;
-  const { keep, ...store } = settings.tempPath === undefined ? newTable(cluster) : newFolder(cluster, settings.tempPath);
+  const { keep, ...store } =
+    settings.tempPath === undefined ? newTable(cluster) : newFolder(cluster, settings.tempPath);
   try {
     await session.write({ sql: noRows }, store.target, runOptions);
   } catch (error) {
@@ -79,7 +80,8 @@ async function openStore(cluster: Cluster, noRows: string): Promise<Store | { ob
   }
   const [file] = await cluster.ask(() => session.inputFiles({ sql: `SELECT * FROM ${store.relation}` }));
   // By default a warehouse is a folder on each machine's own disk, where rows would be lost without an error.
-  const isShared = file && (settings.tempPath !== undefined || !file.startsWith('file:') || (await isOneMachine(cluster)));
+  const isShared =
+    file && (settings.tempPath !== undefined || !file.startsWith('file:') || (await isOneMachine(cluster)));
   return isShared ? store : { obstacle: `The cluster's machines may not share ${store.name}.` };
 }
 

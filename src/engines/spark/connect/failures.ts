@@ -133,7 +133,10 @@ export function joinErrorFor(
   }
   if (cause.retryDelay !== undefined) {
     const asked = `asks to be tried again in ${cause.retryDelay / 1000} s, which is past reconnectTimeout`;
-    return failure('ENGINE_UNAVAILABLE', `Spark at ${endpoint.name} ${asked}. Raise that, or run the join later. It said: ${words}`);
+    return failure(
+      'ENGINE_UNAVAILABLE',
+      `Spark at ${endpoint.name} ${asked}. Raise that, or run the join later. It said: ${words}`,
+    );
   }
   if (cause.isTransient || cause.status === status.DEADLINE_EXCEEDED) return unreachable(endpoint, words, cause);
   if (cause.status === status.UNIMPLEMENTED) {

@@ -78,7 +78,9 @@ export class SparkSession {
     await this.version();
     if (await this.#trySet(settings)) return [];
     const entries = Object.entries(settings);
-    const areSet = await Promise.all(entries.map(([key, value]) => entries.length > 1 && this.#trySet({ [key]: value })));
+    const areSet = await Promise.all(
+      entries.map(([key, value]) => entries.length > 1 && this.#trySet({ [key]: value })),
+    );
     const refused = entries.filter((_, index) => !areSet[index]);
     const values = await this.settings(refused.map(([key]) => key));
     return refused.filter(([key, wanted]) => values[key] !== wanted).map(([key]) => key);
@@ -187,7 +189,10 @@ export class SparkSession {
     const outage = new Outage(this.#connection.endpoint);
     for (;;) {
       try {
-        return await this.#connection.call(method, request, { signal, timeout: isFirst ? GREETING_MILLISECONDS : Infinity });
+        return await this.#connection.call(method, request, {
+          signal,
+          timeout: isFirst ? GREETING_MILLISECONDS : Infinity,
+        });
       } catch (error) {
         // A server that has never answered is more likely a wrong address than an outage.
         const isAbsent = isFirst && error instanceof SparkError && error.isTransient && error.retryDelay === undefined;

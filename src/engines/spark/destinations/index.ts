@@ -9,7 +9,15 @@ import { formatOfName } from '../../../storage/formats.js';
 import { type Destination, isCatalogTable, type WriteSettings } from '../../engine.js';
 import { type Cluster, ifFound } from '../cluster.js';
 import type { Finished, Relation, RunOptions, WriteTarget } from '../connect/index.js';
-import { filesIn, findLoggedTable, listFiles, newRunId, removeFolder, removeIfEmpty, temporaryFolder } from '../files.js';
+import {
+  filesIn,
+  findLoggedTable,
+  listFiles,
+  newRunId,
+  removeFolder,
+  removeIfEmpty,
+  temporaryFolder,
+} from '../files.js';
 import { refuseFolderOverlap, refuseTableOverlap } from '../overlap.js';
 import { globOf, type Place, placeOf, placeOfUri, urlOf } from '../paths.js';
 import type { OpenSource } from '../sources.js';
@@ -98,7 +106,9 @@ export async function openDestination(
       const message = `The join finished, but Spark failed to replace ${outlet.name}. The whole result is in ${staged.name}.`;
       throw new JoinError('IO_ERROR', `${message} ${cause.message}`, { cause });
     });
-    const { files } = await (check ? countOutput(cluster, outlet.relation, columns, {}) : describeFiles(cluster, outlet.files));
+    const { files } = await (check
+      ? countOutput(cluster, outlet.relation, columns, {})
+      : describeFiles(cluster, outlet.files));
     return { files, observed };
   };
 }
@@ -185,7 +195,12 @@ async function tableOutlet(cluster: Cluster, table: string, sources: readonly Op
   const parts = tableNameParts(table);
   const storeIn = (nameParts: string[]): Store => {
     const relation = tableIdentifier(nameParts);
-    return { name: `the table ${quote(nameParts.join('.'))}`, target: { table: relation }, relation, files: { table: relation } };
+    return {
+      name: `the table ${quote(nameParts.join('.'))}`,
+      target: { table: relation },
+      relation,
+      files: { table: relation },
+    };
   };
   const store = storeIn(parts);
   const uris = await ifFound(cluster.ask((session) => session.inputFiles({ table: store.relation })));
