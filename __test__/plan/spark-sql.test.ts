@@ -4,7 +4,7 @@ import { globOf, placeOf } from '../../src/engines/spark/paths.js';
 import { partitionOf, placeTiles } from '../../src/engines/spark/sql/placement.js';
 import { Routing } from '../../src/engines/spark/sql/routing.js';
 import { scriptOf } from '../../src/engines/spark/sql/script.js';
-import { bindSides } from '../../src/engines/spark/sql/sides.js';
+import { bindSides } from '../../src/engines/spark/sql/bind.js';
 import { parquetAt, tableIdentifier, tableNameParts } from '../../src/engines/spark/sql/text.js';
 import { layOut } from '../../src/plan/layout.js';
 import { planJoin } from '../../src/plan/planner.js';
@@ -12,8 +12,9 @@ import { planJoin } from '../../src/plan/planner.js';
 /** Sides are counts of rows, and keys `[left rows, right rows]`. */
 function compile({ left, right, keys = [], how = 'inner', name = 'k', ...tuning }) {
   const source = (other) => ({
-    relation: parquetAt(`/${other}`),
-    metadata: '_metadata',
+    setup: [],
+    query: `SELECT * FROM ${parquetAt(`/${other}`)}`,
+    hasPositions: true,
     fields: [name, other].map((each) => ({ name: each, type: { kind: 'long' }, metadata: {} })),
   });
   const shape = { how, leftOn: [name], rightOn: [name], mergesKeys: true, nullsEqual: false, suffix: '_right' };

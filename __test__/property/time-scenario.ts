@@ -9,6 +9,8 @@ import { Random } from '../support/random.js';
 export interface TimeScale {
   rows: number[];
   budgets?: number[];
+  /** For a run on Spark, which reads files and keeps no order. */
+  engine?: object;
 }
 
 /** A type for values that are multiples of a half, or of `step`. */
@@ -43,6 +45,13 @@ const INSTANTS: OrderType[] = [
   { type: new arrow.DateDay(), step: 1, store: (values) => Int32Array.from(values) },
   { type: new arrow.TimestampMillisecond(), store: longs(86_400e3) },
   { type: new arrow.TimestampNanosecond('UTC'), store: longs(86_400e9) },
+];
+
+/** It has no nanoseconds, and does not order a float among decimals. */
+const ON_SPARK = [
+  NUMBERS.slice(0, 4),
+  NUMBERS.slice(2),
+  [...INSTANTS.slice(0, 2), { type: new arrow.TimestampMicrosecond('UTC'), store: longs(86_400e6) }],
 ];
 
 const CONDITIONS: [string, Rules['passes']][] = [
@@ -84,7 +93,17 @@ function tableOf(rows: TimedRow[], types: OrderType[]) {
   });
 }
 
-async function sourceOf(random: Random, table: arrow.Table, path: string) {
+/** The files' names sort otherwise than they are listed. */
+async function filesOf(table: arrow.Table, path: string) {
+  const half = Math.ceil(table.numRows / 2);
+  const parts = half > 5 ? [table.slice(0, half), table.slice(half)] : [table];
+  const paths = parts.map((_, place) => `${path} ${parts.length - place}.parquet`);
+  for (const [place, part] of parts.entries()) await copyOf(part, 'id', { keepOrder: true }).writeTo(paths[place]);
+  return paths;
+}
+
+async function sourceOf(random: Random, table: arrow.Table, path: string, { engine }: TimeScale) {
+  if (engine) return filesOf(table, path);
   const kind = random.pick(['table', 'table', 'stream', 'join', 'parquet']);
   if (kind === 'table' || table.numRows === 0) return table;
   const step = Math.ceil(table.numRows / 25);
@@ -120,12 +139,12 @@ function drawRules(random: Random, seed: number, isTemporal: boolean) {
   return { rules: { ...rules, range: { kind, ...ends } }, options: { ...options, [kind]: { ...columns, ...ends } } };
 }
 
-function drawTuning(random: Random, { budgets }: TimeScale) {
+function drawTuning(random: Random, { budgets, engine }: TimeScale) {
   const strategy = random.pick(['auto', 'auto', 'hash', 'broadcast', 'salted', 'salted', 'batched']);
   return {
     strategy,
     skewThreshold: random.pick([undefined, 5, 20]),
-    saltFactor: random.pick(strategy === 'batched' ? [1, 2, 6] : ['auto', 2, 7, 300]),
+    saltFactor: random.pick(strategy === 'batched' ? [1, 2, engine ? 3 : 6] : ['auto', 2, 7, 300]),
     broadcastThreshold: random.pick([undefined, 0, 5000]),
     maxExplosion: strategy === 'batched' ? random.pick([0, undefined]) : 2 ** 40,
     partitions: random.pick([undefined, 1, 3]),
@@ -138,12 +157,12 @@ function drawTuning(random: Random, { budgets }: TimeScale) {
 /** Returns the report, for the caller to check that the scenarios reach what they are meant to. */
 export async function checkTimeScenario(seed: number, scale: TimeScale) {
   const [random, folder] = [new Random(seed), scratch()];
-  const family = random.pick([NUMBERS, NUMBERS, INSTANTS]);
+  const family = random.pick(scale.engine ? ON_SPARK : [NUMBERS, NUMBERS, INSTANTS]);
   const types = random.chance(0.4) ? Array(4).fill(random.pick(family)) : range(4).map(() => random.pick(family));
   const sideTypes = [types.slice(0, 2), types.slice(2)];
   const span = random.pick([6, 60, 3000]);
   const [allLeft, right] = sideTypes.map((own) => drawRows(random, random.pick(scale.rows), own, span));
-  const { rules, options } = drawRules(random, seed, family === INSTANTS);
+  const { rules, options } = drawRules(random, seed, family[0] === INSTANTS[0]);
   let [left, { pairs, leftMatched }] = [allLeft, matchingLoop(allLeft, right, rules)];
   while (pairs.length > MAX_PAIRS) {
     left = left.slice(0, left.length / 4);
@@ -159,6 +178,7 @@ export async function checkTimeScenario(seed: number, scale: TimeScale) {
     keepOrder: random.chance(0.3),
     maxOutputRows: random.chance(0.15) ? count : undefined,
     select: isPaired ? ['id', 'id_right'] : ['id'],
+    ...(scale.engine && { engine: scale.engine, threads: undefined, keepOrder: false }),
   };
   const label = JSON.stringify({
     seed,
@@ -167,14 +187,15 @@ export async function checkTimeScenario(seed: number, scale: TimeScale) {
     all,
   });
   const job = join(
-    await sourceOf(random, tableOf(left, sideTypes[0]), `${folder}/left`),
-    await sourceOf(random, tableOf(right, sideTypes[1]), `${folder}/right`),
+    await sourceOf(random, tableOf(left, sideTypes[0]), `${folder}/left`, scale),
+    await sourceOf(random, tableOf(right, sideTypes[1]), `${folder}/right`, scale),
     { ...all, tempPath: `${folder}/temp` },
   );
   const rowsOf = async () => {
     if (random.chance(0.7)) return job.toRows();
-    await job.writeTo(`${folder}/out.parquet`);
-    return copyOf(`${folder}/out.parquet`, 'id', { keepOrder: true }).toRows();
+    const out = `${folder}/out${scale.engine ? '/' : '.parquet'}`;
+    await job.writeTo(out);
+    return copyOf(out, 'id', { keepOrder: true }).toRows();
   };
   const rows = await rowsOf().catch((cause) => {
     throw new Error(`${cause.code}: ${cause.message}\n${label}`, { cause });
@@ -190,7 +211,9 @@ export async function checkTimeScenario(seed: number, scale: TimeScale) {
   if (!all.keepOrder) for (const list of [actual, expected]) list.sort();
   const wrong = expected.findIndex((pair, place) => pair !== actual[place]);
   expect([actual.length, actual[wrong]], label).toEqual([expected.length, expected[wrong]]);
-  expect(job.report.rows, label).toMatchObject({ left: left.length, right: right.length, output: count, leftMatched });
+  const figures = Object.entries({ left: left.length, right: right.length, output: count, leftMatched });
+  const counted = figures.filter(([name]) => !job.report.estimated?.includes(`rows.${name}`));
+  expect(job.report.rows, label).toMatchObject(Object.fromEntries(counted));
   expect(JSON.parse(JSON.stringify(job.report)), label).toEqual(job.report);
   expect(
     filesIn(folder).filter((file) => String(file).startsWith('temp/')),

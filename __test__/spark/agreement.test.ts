@@ -76,7 +76,7 @@ describeSpark('both engines', () => {
   });
 
   test('a left side that is broadcast and preserved', async () => {
-    const { plan } = await expectAgreement(right, left, { on, how: 'left' });
+    const { plan } = await expectAgreement(right, left, { on, how: 'left' }, { strategy: 'broadcast' });
     expect(plan.shared).toBe('left');
   });
 

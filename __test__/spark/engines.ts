@@ -5,8 +5,8 @@ import { spark } from '../../src/spark.js';
 import { copyOf, sorted } from '../support/joins.js';
 import { cluster } from './support/cluster.js';
 
-export function engineWith(config = {}) {
-  return spark({ url: cluster.url, config });
+export function engineWith(config = {}, options = {}) {
+  return spark({ url: cluster.url, config, ...options });
 }
 
 export async function save(rows: object[], path: string) {
@@ -23,6 +23,10 @@ export async function expectAgreement(left, right, options, onSpark = {}) {
   const [expected, rows] = [await here.toRows(), await there.toRows()];
   expect(sorted(rows)).toStrictEqual(sorted(expected));
   expect(Object.keys(rows[0] ?? {})).toEqual(Object.keys(expected[0] ?? {}));
-  expect(there.report.rows).toEqual({ ...here.report.rows, exploded: expect.any(Number) });
+  const counted = Object.entries(here.report.rows).filter(
+    ([name]) => name !== 'exploded' && !there.report.estimated.includes(`rows.${name}`),
+  );
+  expect(there.report.rows).toMatchObject(Object.fromEntries(counted));
+  expect(there.report.rows.output).toBe(expected.length);
   return there.report;
 }

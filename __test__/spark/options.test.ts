@@ -23,7 +23,7 @@ describeSpark('on Spark', () => {
 
   test('auto salts a hot key, and the report has the loads that the join really had', async () => {
     const phases = new Set();
-    const engine = engineWith({ 'spark.sql.autoBroadcastJoinThreshold': -1 });
+    const engine = engineWith({ 'spark.sql.autoBroadcastJoinThreshold': -1 }, { exactCounts: true });
     const job = onSpark({
       engine,
       how: 'left',

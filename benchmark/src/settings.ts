@@ -39,7 +39,7 @@ export function readSettings(): Settings {
     workloads: values.workloads?.split(','),
     modes: chosen(values.modes, MODES, String),
     peers: chosen(values.peers, PEERS, ({ name }) => name),
-    laps: Number(values.laps ?? (suite === 'spark' ? 1 : 3)),
+    laps: Number(values.laps ?? 3),
     threads: Number(values.threads ?? availableParallelism()),
     dataFolder,
     dataset: (name, scale = 1) => datasetOf(dataFolder, name, scale * Number(values.scale ?? 1)),

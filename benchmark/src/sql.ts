@@ -15,8 +15,10 @@ export async function withDuckDb<T>(use: (db: DuckDBConnection) => Promise<T>): 
   }
 }
 
-export function joinSql({ on, how }: Pick<Workload, 'on' | 'how'>, left: string, right: string): string {
-  return `SELECT * FROM ${left} l ${how} JOIN ${right} r USING (${on.join(', ')})`;
+/** A range is a filter after the keys, which is the same thing in an inner join. */
+export function joinSql({ on, how, between }: Pick<Workload, 'on' | 'how' | 'between'>, left: string, right: string): string {
+  const range = between ? ` WHERE ${between.value} BETWEEN ${between.from} AND ${between.to}` : '';
+  return `SELECT * FROM ${left} l ${how} JOIN ${right} r USING (${on.join(', ')})${range}`;
 }
 
 export interface Answer {

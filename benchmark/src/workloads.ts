@@ -3,6 +3,8 @@
 export interface Workload {
   on: string[];
   how: 'inner' | 'left' | 'full';
+  /** Only for an inner join, and only on Spark. */
+  between?: { value: string; from: string; to: string };
   /** A number from each side. The sum of their products shows whether the right rows were paired. */
   pairing: [left: string, right: string];
   left: string;
@@ -33,7 +35,7 @@ const onK = (how: Workload['how'], left: string, right: string): Workload => ({
   right,
 });
 
-/** The six that the speed and memory targets refer to. */
+/** The six that the speed and memory figures refer to. */
 export const SKEWS: Workloads = {
   // The motivating job at 1/32 of its size: one key holds 89% of the left.
   loans: (s) => ({
@@ -119,4 +121,13 @@ const giantKey = (s: number): Workload => {
   return onK('inner', facts(key, 1e7 * s, filler('memo')), dimension(key, 1e7 * s, filler('note')));
 };
 
-export const WORKLOADS: Workloads = { ...SKEWS, ...SHAPES, ...SWEEP, giant_key: giantKey };
+/** Events against periods of validity, with 80% of both on one key. A key's periods follow one another without a gap. */
+const periods = (s: number): Workload => {
+  const key = (stream: number) => `CASE WHEN ${unit(stream)} < 0.8 THEN -1 ELSE ${pick(4, 5000)} END`;
+  const starts = dimension(key(8), 70_000 * s, `, i * ${Math.floor(1e9 / (70_000 * s))} AS since`);
+  const right = `SELECT *, lead(since, 1, 1000000000) OVER (PARTITION BY k ORDER BY since) - 1 AS till FROM (${starts})`;
+  const left = facts(key(1), 200_000 * s, `, ${pick(5, 1e9)} AS t`);
+  return { ...onK('inner', left, right), between: { value: 't', from: 'since', to: 'till' } };
+};
+
+export const WORKLOADS: Workloads = { ...SKEWS, ...SHAPES, ...SWEEP, giant_key: giantKey, periods };

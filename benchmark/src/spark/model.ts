@@ -37,7 +37,6 @@ function driverSeconds(stages: Stage[], wallSeconds: number): number {
   return Math.max(0, wallSeconds - covered);
 }
 
-export function modelOf(stages: Stage[], joinStages: Stage[], wallSeconds: number, workers: number) {
-  const inTurn = (some: Stage[]) => sum(some.map((stage) => stageSeconds(stage, workers)));
-  return { join: inTurn(joinStages), whole: inTurn(stages) + driverSeconds(stages, wallSeconds) };
+export function modelOf(stages: Stage[], wallSeconds: number, workers: number): number {
+  return sum(stages.map((stage) => stageSeconds(stage, workers))) + driverSeconds(stages, wallSeconds);
 }

@@ -1,20 +1,18 @@
-/** saltjoin on Spark beside plain Spark: how even the join's tasks are, and what that does to the time. */
+/** saltjoin on Spark beside plain Spark: the time, how even the join's tasks are, and what that implies for a cluster. */
 import { mkdtemp, rm } from 'node:fs/promises';
 import path from 'node:path';
 import { type Cluster, startSpark } from '../../../scripts/spark-cluster.mjs';
 import type { Dataset } from '../data.js';
-import { median, startTable } from '../figures.js';
+import { duration, median, startTable, times, timingOf } from '../figures.js';
 import type { Settings } from '../settings.js';
-import { CONTENDERS, type Contender, PARTITIONS } from '../spark/contenders.js';
+import { type Contender, PLAIN_SPARK, SALTJOIN } from '../spark/contenders.js';
 import { stagesSince } from '../spark/metrics.js';
 import { modelOf, sum } from '../spark/model.js';
 import { answerOf, literal, withDuckDb } from '../sql.js';
 
-const WORKLOADS = ['loans', 'crossed', 'both_hot'];
+const WORKLOADS = ['uniform', 'loans', 'crossed', 'both_hot', 'periods'];
 const WORKERS = 200;
-/** Spark takes many times as long as the native engine on two cores. */
-const SCALE = 0.25;
-const WARM_UP_SCALE = 0.02;
+const WARM_UP_SCALE = 0.05;
 
 const CLUSTER = {
   executorMegabytes: 4096,
@@ -45,59 +43,47 @@ async function measure(cluster: Cluster, contender: Contender, dataset: Dataset,
     const tasks = joinStages.flatMap((stage) => stage.tasks);
     const written = sum(tasks.map(({ rowsWritten }) => rowsWritten));
     if (written !== rows) throw new Error(`The tasks of ${contender.name} wrote ${written} rows, not ${rows}.`);
-    return { strategy, seconds, tasks, model: modelOf(stages, joinStages, seconds, WORKERS) };
+    return { strategy, seconds, tasks, model: modelOf(stages, seconds, WORKERS) };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
 }
 
-function largestAndSkew(rows: number[]): string[] {
-  const largest = Math.max(...rows);
-  const skew = (largest * rows.length) / sum(rows);
-  return [largest.toLocaleString('en-US'), skew.toFixed(skew < 10 ? 2 : 0)];
+type Lap = Awaited<ReturnType<typeof measure>>;
+
+/** The largest task of the join over the mean, by the rows that each read and wrote. */
+function skewOf({ tasks }: Lap): string {
+  const rows = tasks.map(({ rowsRead, rowsWritten }) => rowsRead + rowsWritten);
+  const skew = (Math.max(...rows) * rows.length) / sum(rows);
+  return skew.toFixed(skew < 10 ? 2 : 0);
 }
 
 export async function spark(settings: Settings): Promise<void> {
-  const datasets: Dataset[] = [];
-  for (const name of settings.workloads ?? WORKLOADS) datasets.push(await settings.dataset(name, SCALE));
-  const warmUp = await settings.dataset('crossed', WARM_UP_SCALE);
+  const names = settings.workloads ?? WORKLOADS;
   const cluster = await startSpark(CLUSTER);
+  const lapOf = (contender: Contender, dataset: Dataset) => measure(cluster, contender, dataset, settings.dataFolder);
   try {
-    // Or the first contender would pay for compiling Spark.
-    for (const contender of CONTENDERS.slice(1)) await measure(cluster, contender, warmUp, settings.dataFolder);
-
-    const printSizes = startTable(`The join's tasks, with ${PARTITIONS} partitions`, [
-      ...['Workload', 'Contender', 'Tasks'],
-      ...['Most rows read', 'Over the mean', 'Most rows produced', 'Over the mean'],
+    const print = startTable(`Seconds. The model is of the whole job on ${WORKERS} workers, and no measurement`, [
+      ...['Workload', 'Plan', 'Spark', 'saltjoin', 'Over Spark'],
+      ...['Task skew: Spark', 'saltjoin', 'Model: Spark', 'saltjoin'],
     ]);
-    const timeRows: string[][] = [];
-    for (const dataset of datasets) {
-      for (const contender of CONTENDERS) {
-        const first = await measure(cluster, contender, dataset, settings.dataFolder);
-        const laps = [first];
-        while (laps.length < settings.laps) laps.push(await measure(cluster, contender, dataset, settings.dataFolder));
-        const { strategy, tasks } = first;
-        const names = [`\`${dataset.name}\``, contender.name + (strategy ? ` (\`${strategy}\`)` : '')];
-        printSizes([
-          ...names,
-          tasks.length,
-          ...largestAndSkew(tasks.map(({ rowsRead }) => rowsRead)),
-          ...largestAndSkew(tasks.map(({ rowsWritten }) => rowsWritten)),
-        ]);
-        const times = [
-          laps.map((lap) => lap.seconds),
-          laps.map((lap) => Math.max(...lap.tasks.map(({ seconds }) => seconds))),
-          laps.map((lap) => lap.model.join),
-          laps.map((lap) => lap.model.whole),
-        ];
-        timeRows.push([...names, ...times.map((seconds) => median(seconds).toFixed(1))]);
+    for (const name of names) {
+      const [warmUp, dataset] = [await settings.dataset(name, WARM_UP_SCALE), await settings.dataset(name)];
+      const [plain, ours]: [Lap[], Lap[]] = [[], []];
+      // Or the first contender would pay for compiling Spark.
+      for (const contender of [PLAIN_SPARK, SALTJOIN]) await lapOf(contender, warmUp);
+      for (let lap = 0; lap < settings.laps; lap++) {
+        const turns = [[PLAIN_SPARK, plain], [SALTJOIN, ours]] as const;
+        for (const [contender, laps] of lap % 2 ? turns.toReversed() : turns) laps.push(await lapOf(contender, dataset));
       }
+      const timingFor = (laps: Lap[]) => timingOf(laps.map(({ seconds }) => seconds));
+      print([
+        ...[`\`${name}\``, ours[0]?.strategy ?? '', duration(timingFor(plain)), duration(timingFor(ours))],
+        times(timingFor(ours).seconds / timingFor(plain).seconds),
+        ...[plain, ours].map(([first]) => (first ? skewOf(first) : '')),
+        ...[plain, ours].map((laps) => median(laps.map(({ model }) => model)).toFixed(1)),
+      ]);
     }
-    const printTimes = startTable('Seconds', [
-      ...['Workload', 'Contender', 'Wall time', 'Longest join task'],
-      ...[`Model, ${WORKERS} workers: join stage`, `Model, ${WORKERS} workers: whole job`],
-    ]);
-    for (const row of timeRows) printTimes(row);
   } finally {
     await cluster.stop();
   }

@@ -1,6 +1,7 @@
 /** The values of an expression, with the types by which the native engine would work them out. */
 import { JoinError } from '../../../errors.js';
 import type { Expr, Literal } from '../../../native/expression.js';
+import { quote } from '../../../plan/wording.js';
 import type { SparkType } from '../connect/index.js';
 import { isDuration, isInstant, microsOf, zoneless } from './instants.js';
 import { type Digits, decimal, digitsOf, isNumber, MAX_DIGITS } from './numbers.js';
@@ -35,7 +36,7 @@ const KEPT_SCALE = 6;
 
 export function refusal({ option }: Context, place: Place, problem: string, isValid = false): JoinError {
   const verdict = isValid ? 'cannot run on Spark' : 'is wrong';
-  const at = `at position ${place.position}: ${place.excerpt}`;
+  const at = `at character ${place.position} of the expression (${quote(place.excerpt)})`;
   return new JoinError(isValid ? 'UNSUPPORTED_TYPE' : 'INVALID_OPTION', `\`${option}\` ${verdict} ${at}. ${problem}`);
 }
 
