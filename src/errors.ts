@@ -1,3 +1,4 @@
+/** Why an operation failed. docs/errors.md gives the cause of each code, and what to do. */
 export type ErrorCode =
   | 'ABORTED'
   | 'ACCESS_DENIED'
@@ -27,7 +28,9 @@ export type ErrorCode =
 
 /** Every failure of saltjoin. Programs can rely on `code`; the message is for people. */
 export class JoinError extends Error {
+  /** The same for every code. */
   override readonly name = 'JoinError';
+  /** The kind of failure. Unlike the message, it does not change between releases. */
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {

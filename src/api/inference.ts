@@ -134,6 +134,7 @@ export type OutputName<
   Indicator extends string,
 > = string & keyof Joined<ColumnsOf<Left>, ColumnsOf<Right>, On, Type, Suffix, Indicator>;
 
+/** What `join()` returns: a `Join` whose row type is inferred from the sources and the options. */
 export type JoinOf<
   Left,
   Right,
@@ -155,14 +156,23 @@ export interface TypedOptions<
   Selected,
 > extends TuningOptions,
     MatchingOptions<LeftName, RightName> {
-  /** Key columns that both sides have. Give this, or `leftOn` and `rightOn`. */
+  /** The key column, or columns, that both sides have. Give this, or `leftOn` and `rightOn`. */
   on?: Columns<On>;
+  /** The left side's key columns, when the two sides name them differently. Both sides' keys stay in the output. */
   leftOn?: Columns<LeftName>;
+  /** The right side's key columns, in the same order as `leftOn`. */
   rightOn?: Columns<RightName>;
+  /**
+   * The join type. `semi` and `anti` give the left rows with a match, and without one. `cross` takes no keys.
+   * @default 'inner'
+   */
   how?: Type;
-  /** The output columns. Others are never read. */
+  /** The output columns, in order, by their output names. Others are never read. */
   select?: readonly Selected[];
-  /** Added to a right column whose name is taken. */
+  /**
+   * Added to the name of a right column if a left column has that name.
+   * @default '_right'
+   */
   suffix?: Suffix;
   /** The name of an added column that holds `both`, `left_only` or `right_only`. */
   indicator?: Indicator;

@@ -6,10 +6,13 @@ import { showCount } from '../plan/wording.js';
 import { type Severity, severityOf } from './severity.js';
 import { bandsOf, countKeys, type KeyBand, type RowsPerKey, summarize } from './statistics.js';
 
+/** One of a source's largest keys. */
 export interface TopKey {
+  /** The value of each key column. */
   key: Key;
+  /** The rows that have this key. */
   rows: number;
-  /** Of all rows, from 0 to 1. */
+  /** Its share of all rows, from 0 to 1. */
   share: number;
   /** How many salts bring the key down to half the mean partition; 1 when it needs none. */
   salts: number;
@@ -17,31 +20,41 @@ export interface TopKey {
 
 /** Options for `join()` that treat the hot keys as the diagnosis recommends. */
 export interface RecommendedOptions {
+  /** The key columns. This is the only option if no key is hot. */
   on: string[];
+  /** The number of partitions that the diagnosis assumed. */
   partitions?: number;
+  /** Half the mean partition: a key with more rows is hot. */
   skewThreshold?: number;
+  /** Half the mean partition: the rows to give each salt. */
   rowsPerSalt?: number;
 }
 
 /** How the rows of one source are spread over its keys. Plain JSON data; every figure is exact. */
 export interface Diagnosis {
+  /** The key columns, as the source spells them. */
   on: string[];
+  /** All rows, including those with null keys. */
   rows: number;
-  /** Keys that hold a null are not among them, nor in any figure about keys. */
+  /** How many different keys there are. No figure about keys counts those that hold a null. */
   distinctKeys: number;
   /** Rows whose key holds a null. */
   nullKeys: number;
+  /** Statistics of how many rows each key has. */
   rowsPerKey: RowsPerKey;
   /** The largest key's rows over the mean key's. */
   skewFactor: number;
+  /** A histogram: the keys with 1 to 9 rows, 10 to 99, and so on. */
   distribution: KeyBand[];
-  /** The most rows first. */
+  /** The largest keys, largest first. The option `top` says how many. */
   topKeys: TopKey[];
   /** Keys that need more than one salt, whether or not they are among `topKeys`. */
   hotKeyCount: number;
   /** Rows per partition under plain hash partitioning, which sends all null keys to one. */
   partitions: Loads;
+  /** How much the largest key would hold up a join. */
   severity: Severity;
+  /** Spread these into the options of `join()`. */
   options: RecommendedOptions;
   /** Files that were skipped, and null keys that would be hot if they matched. */
   warnings: string[];

@@ -1,3 +1,4 @@
+/** How much the largest key would hold up a join, by its share of the rows or by its size. */
 export type Severity = 'none' | 'mild' | 'moderate' | 'severe';
 
 export interface KeySizes {

@@ -3,22 +3,31 @@ export type Histogram = readonly (readonly [rows: number, keys: number])[];
 
 /** How many rows the keys have. Every figure is 0 when there is no key. */
 export interface RowsPerKey {
+  /** The rows of the smallest key. */
   min: number;
+  /** The rows of the largest key. */
   max: number;
+  /** The rows of the mean key. */
   mean: number;
+  /** The 50th percentile. Percentiles interpolate, as SQL's `percentile_cont` does. */
   median: number;
-  /** Percentiles interpolate between neighbouring keys, as SQL's `percentile_cont` does. */
+  /** The 95th percentile. */
   p95: number;
+  /** The 99th percentile. */
   p99: number;
   /** The sample standard deviation; 0 for a single key. */
   stddev: number;
 }
 
-/** The keys that have `minRows` to `maxRows` rows each, and the rows that they hold together. */
+/** One band of a histogram of the keys' sizes. */
 export interface KeyBand {
+  /** The fewest rows that a key in the band can have. */
   minRows: number;
+  /** The most rows that a key in the band can have. */
   maxRows: number;
+  /** How many keys are in the band. */
   keys: number;
+  /** The rows that they hold together. */
   rows: number;
 }
 

@@ -3,6 +3,7 @@ import type { How, Loads, Phase, Side, Skipped, Worker } from '../native/contrac
 import type { Matching } from './matching.js';
 
 export const STRATEGIES = ['bucketed', 'broadcast', 'hash', 'salted', 'batched'] as const;
+/** A way to run a join. Every strategy gives the same rows. */
 export type Strategy = (typeof STRATEGIES)[number];
 
 /**
@@ -11,46 +12,62 @@ export type Strategy = (typeof STRATEGIES)[number];
  */
 export type KeyValue = null | boolean | number | string | KeyValue[] | { [field: string]: KeyValue };
 
-/** Values by the name of the left key column. One that `leftOn` repeats goes by the right column's name. */
+/**
+ * Such as `{ cusip: 'HOT' }`, by the left key columns' names. A name that `leftOn` repeats gives way to the right's.
+ */
 export type Key = Record<string, KeyValue>;
 
+/** A key, and how many rows have it. */
 export interface KeyRows {
+  /** The value of each key column. */
   key: Key;
+  /** The left rows that have this key. */
   leftRows: number;
+  /** The right rows that have this key. */
   rightRows: number;
 }
 
+/** A key that would overload its partition, and how the plan splits it. */
 export interface HotKey extends KeyRows {
   /** `leftStripes * rightStripes`: each pair of stripes is a tile with a salt of its own. */
   salts: number;
   /** The left rows are spread over this many stripes, so each right row is used this many times. */
   leftStripes: number;
+  /** The right rows are spread over this many stripes, so each left row is used this many times. */
   rightStripes: number;
-  /** Set when the key is cut by time. Each slice is a left stripe, which meets only the right rows that bear on it. */
+  /** Set if the key is cut into spans of time. Each slice is a left stripe, with only the right rows that it needs. */
   slices?: Slice[];
 }
 
+/** A span of time of one hot key, in a time join. */
 export interface Slice {
   /** The value of the ordering column at which it starts, as text; null for the first. An instant can start several. */
   from: string | null;
   /** For `overlaps`: it holds the left intervals that cross a cut. */
   isCrossing?: boolean;
-  /** Only in a report. The right rows include copies. */
+  /** The left rows in the slice. Only in a report. */
   leftRows?: number;
+  /** The right rows that the slice got, copies included. Only in a report. */
   rightRows?: number;
 }
 
+/** A key, and how much of the result it gives. */
 export interface KeyOutput extends KeyRows {
+  /** The rows of the result that have this key. */
   outputRows: number;
 }
 
+/** An amount of data. */
 export interface Size {
+  /** The number of rows. */
   rows: number;
+  /** Their size in memory. */
   bytes: number;
 }
 
-/** `bytes` covers the columns that the join reads. */
+/** The size of one source. `bytes` covers only the columns that the join reads. */
 export interface SideSize extends Size {
+  /** The rows whose key holds a null. */
   nullKeys: number;
   /** False for a stream, whose figures cover only its start. */
   isComplete: boolean;
@@ -58,6 +75,7 @@ export interface SideSize extends Size {
 
 /** What a strategy would cost. */
 export interface Alternative {
+  /** The strategy that these figures are for. */
   strategy: Strategy;
   /** Whether it applies to these sources and stays within the limits. */
   isViable: boolean;
@@ -67,11 +85,13 @@ export interface Alternative {
   sharedBytes: number;
   /** Bytes that are partitioned, and spilled if they do not fit. */
   partitionedBytes: number;
+  /** Bytes in the copies that salting makes. */
   explodedBytes: number;
   /** The fullest partition's rows over the mean. */
   skewFactor: number;
 }
 
+/** The name of a figure in a plan that may be an estimate. */
 export type PlanFigure =
   | 'left.rows'
   | 'left.bytes'
@@ -95,33 +115,41 @@ export type ReportFigure =
   | 'partitions'
   | 'files';
 
-/** It repeats `asOf`, `between`, `overlaps`, `condition` and `pick`, if the join has them. */
+/** What a join does, and why. It also has the join's `asOf`, `between`, `overlaps`, `condition` and `pick`, if any. */
 export interface Plan extends Matching {
+  /** The strategy that runs. */
   strategy: Strategy;
   /** A sentence with the figures that decided the strategy. */
   reason: string;
-  /** A cross join is an inner join without keys. */
+  /** The join type. A cross join is an inner join without keys. */
   how: How;
+  /** The left key columns, as the source spells them. */
   leftOn: string[];
+  /** The right key columns, as the source spells them. */
   rightOn: string[];
+  /** The size of the left source. */
   left: SideSize;
+  /** The size of the right source. */
   right: SideSize;
   /** For `broadcast`: the side that is shared whole, or `hotKeys` when only the hot keys' matches are. */
   shared: Side | 'hotKeys' | null;
-  /** The most rows first. Only `salted`, `batched` and a broadcast of `hotKeys` give them more than one salt. */
+  /** The hot keys, largest first. Only `salted`, `batched` and a broadcast of `hotKeys` give them several salts. */
   hotKeys: HotKey[];
   /** The copies of hot keys' rows that salting makes. */
   explosion: Size;
+  /** The size of the result. */
   output: Size;
-  /** Up to five keys, the most output rows first. */
+  /** Up to five keys that give the most output, largest first. Empty if key counts do not tell the output. */
   largestKeys: KeyOutput[];
   /** How many batches `batched` persists. */
   batches: number;
+  /** How many hash partitions there are. */
   partitions: number;
+  /** The seed of the sample, the partitions and the salts. */
   seed: number;
-  /** In bytes. */
+  /** The limits in force, defaults included, in bytes. */
   limits: { memoryLimit: number; broadcastThreshold: number; maxExplosion: number };
-  /** Every strategy, the chosen one included. */
+  /** What every strategy would cost, the chosen one included. */
   alternatives: Alternative[];
   /** The figures that are estimates. The others were counted. */
   estimated: PlanFigure[];
@@ -131,39 +159,51 @@ export interface Plan extends Matching {
   sql?: string[];
 }
 
+/** What a run did. */
 export interface Report {
-  /** As it ran, which can differ from what `explain` foresaw. */
+  /** The plan as it ran, which can differ from what `explain` foresaw. */
   plan: Plan;
+  /** How many rows went in and came out. */
   rows: {
+    /** The rows of the left source, after `where`. */
     left: number;
+    /** The rows of the right source, after `where`. */
     right: number;
+    /** The rows of the result. */
     output: number;
+    /** The left rows with at least one match. */
     leftMatched: number;
+    /** The left rows without a match. */
     leftUnmatched: number;
     /** Copies of hot keys' rows that tiles worked on. */
     exploded: number;
   };
   /** The share of left rows that matched, from 0 to 1; null without left rows. */
   matchRate: number | null;
+  /** How much the strategy evened out the work. */
   partitions: {
-    /** Rows a partition under plain hash partitioning. */
+    /** The loads that plain hash partitioning would give. */
     before: Loads;
-    /** The rows that each partition's operators took, or in a broadcast each worker's. */
+    /** The loads that the partitions really had, or in a broadcast the workers. */
     after: Loads;
-    /** True when nothing was partitioned, so that `before` comes from the profile. */
+    /** True if nothing was partitioned, so that `before` is worked out from the plan. */
     isBeforeEstimated: boolean;
   };
-  /** Null on Spark, which does not tell its clients. */
+  /** What went to disk for lack of memory. Null on Spark, which does not tell its clients. */
   spilledBytes: number | null;
-  /** What `where` and runtime filters left out. This and the next two are absent on Spark. */
+  /** What `where` and runtime filters left out of each side. Absent on Spark. */
   skipped?: Record<Side, Skipped>;
-  /** Parquet row groups whose stored columns were copied to the output, without being decoded. */
+  /** Parquet row groups whose columns were copied to the output without being decoded. Absent on Spark. */
   copiedRowGroups?: number;
+  /** What each worker thread did, and when. Absent on Spark. */
   workers?: Worker[];
+  /** The batches of the `batched` strategy, and how many of them `resume` reused. */
   batches: { total: number; reused: number };
+  /** The time of the run, and of each of its phases. */
   milliseconds: { total: number; phases: Partial<Record<Phase, number>> };
   /** What `writeTo` wrote. */
   files: { path: string; rows: number; bytes: number }[];
+  /** Sentences about likely mistakes: for example, duplicate right keys multiplied a left join. */
   warnings: string[];
   /** Only on Spark: the figures that are estimates. With `exactCounts` there are none. */
   estimated?: ReportFigure[];
