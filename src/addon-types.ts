@@ -68,15 +68,33 @@ export type Connection = { exchange: number; number: number };
  * Whatever is left out is detected.
  */
 export type CsvOptions = {
+  /**
+   * The character between fields.
+   */
   delimiter?: string;
+  /**
+   * Such as `windows-1250`. A byte-order mark overrides it.
+   */
   encoding?: string;
+  /**
+   * The decimal mark.
+   */
   decimal?: '.' | ',';
+  /**
+   * Whether the day or the month comes first in a date such as 03/04/2024.
+   */
   dateOrder?: DateOrder;
   /**
    * Lines to skip above the header.
    */
   skipRows?: number;
+  /**
+   * `false` if the first row is data.
+   */
   header?: boolean;
+  /**
+   * Texts that stand for null, such as `NA`.
+   */
   nullValues?: Array<string>;
   /**
    * Every field is text, exactly as written.
@@ -319,7 +337,28 @@ export type Literal =
 /**
  * How evenly rows are spread.
  */
-export type Loads = { count: number; min: number; max: number; mean: number; skewFactor: number };
+export type Loads = {
+  /**
+   * How many partitions there are.
+   */
+  count: number;
+  /**
+   * The rows in the emptiest.
+   */
+  min: number;
+  /**
+   * The rows in the fullest.
+   */
+  max: number;
+  /**
+   * The rows in the mean one.
+   */
+  mean: number;
+  /**
+   * `max` divided by `mean`.
+   */
+  skewFactor: number;
+};
 
 export type Message =
   | { kind: 'request'; id: number; request: Request }
@@ -569,7 +608,13 @@ export type Skipped = {
    * Rows that a runtime filter dropped, because they cannot match.
    */
   unmatchedRows: number;
+  /**
+   * Files that the join did not read.
+   */
   files: number;
+  /**
+   * Parquet row groups that the join did not read.
+   */
   rowGroups: number;
   /**
    * Stored bytes of the needed columns that the join did not read.
@@ -581,8 +626,17 @@ export type Skipped = {
  * Times are in milliseconds since the job began.
  */
 export type Span = {
+  /**
+   * What the run was doing.
+   */
   phase: Phase;
+  /**
+   * When the worker began the phase.
+   */
   start: number;
+  /**
+   * When it finished.
+   */
   end: number;
   /**
    * The part of it that the worker did not spend waiting.
@@ -608,8 +662,17 @@ export type Worker = {
    * The rows that it partitioned, built tables of, or looked up.
    */
   rows: number;
+  /**
+   * The rows of the result that it made.
+   */
   outputRows: number;
+  /**
+   * The time that it did not spend waiting.
+   */
   busyMilliseconds: number;
+  /**
+   * Its timeline.
+   */
   spans: Array<Span>;
 };
 

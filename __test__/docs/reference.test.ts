@@ -299,10 +299,6 @@ function publicMembers() {
   return [...members] as ts.PropertySignature[];
 }
 
-/** The types with members that have no comment yet. The list may only shrink. */
-const UNCOMMENTED =
-  'CsvOptions FileSource Loads Matching ObjectSource PlainInterval Progress Ranged S3Settings Skipped Span Sql Worker';
-
 test('every member of a public type has a comment', () => {
   const members = publicMembers();
   expect(members.length).toBeGreaterThan(200);
@@ -310,7 +306,7 @@ test('every member of a public type has a comment', () => {
     ts.findAncestor(member, (node) => ts.isSourceFile(node.parent)) as ts.DeclarationStatement;
   const bare = members.filter((member) => !ts.getJSDocCommentsAndTags(member).some(({ comment }) => comment));
   const names = bare.map((member) => `${ownerOf(member).name.text}.${member.name.getText()}`);
-  expect(names.filter((name) => !UNCOMMENTED.split(' ').includes(name.split('.')[0]))).toEqual([]);
+  expect(names).toEqual([]);
 });
 
 const EXAMPLES = PAGES.filter((page) => /^docs\/[^/]+$/.test(page)).flatMap((page) =>

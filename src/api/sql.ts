@@ -17,6 +17,7 @@ export type SqlValue = Scalar | readonly Scalar[] | Sql;
 export interface Sql {
   /** With a `?` for each value. */
   readonly text: string;
+  /** The bound values, in the order of their `?`s. */
   readonly values: readonly unknown[];
 }
 

@@ -37,9 +37,13 @@ export type PlainValue<T> = T extends { typeId: Type.Dictionary; dictionary: inf
                     ? T['TValue']
                     : unknown;
 
+/** A calendar interval. Its parts do not convert into each other. */
 export interface PlainInterval {
+  /** Whole months. */
   months: number;
+  /** Whole days. */
   days: number;
+  /** The time beyond those. */
   nanoseconds: bigint;
 }
 

@@ -68,12 +68,17 @@ export function isCatalogTable(destination: Destination): destination is { table
   return typeof destination === 'object' && !('write' in destination) && 'table' in destination;
 }
 
+/** What `onProgress` is given. */
 export interface Progress {
+  /** What the run is doing now. */
   phase: Phase;
   /** Rows that this phase has read, out of `totalRows` when that is known. */
   rows: number;
+  /** The rows that this phase will read; null if that is unknown. */
   totalRows: number | null;
+  /** The rows of the result so far. */
   outputRows: number;
+  /** The bytes of the result so far. */
   outputBytes: number;
   /** The persisted batch in hand, counted from 1. */
   batch: { index: number; count: number } | null;

@@ -16,17 +16,23 @@ import { findColumns, matchesOf } from './names.js';
 import { quote } from './wording.js';
 
 interface Ranged {
+  /** A square bracket includes that end of the interval. */
   bounds: Bounds;
+  /** Whether a null start or end means that the interval has no limit there. */
   openEnded: boolean;
 }
 
 /** The options of a join that say so, with their defaults. */
 export interface Matching {
+  /** Set if each left row gets the right row that is closest in time. */
   asOf?: { leftOn: string; rightOn: string; direction: Direction; tolerance?: number | string; strict: boolean };
+  /** Set if a left value must lie in a right interval. */
   between?: Ranged & { value: string; from: string; to: string };
+  /** Set if a left and a right interval must share a point. */
   overlaps?: Ranged & Record<Side, [string, string]>;
   /** With a `?` for each bound value. */
   condition?: string;
+  /** Set if each left row keeps only one match. */
   pick?: Exclude<Choice, 'all'>;
 }
 

@@ -4,11 +4,17 @@ import type { SourceFormat } from './formats.js';
 
 /** The usual settings of the AWS SDK's `S3Client`, and from `anonymous` on, saltjoin's own. */
 export interface S3Settings {
+  /** The bucket's region. By default, the configured one, or else `us-east-1`. */
   region?: string;
+  /** The URL of an S3-compatible store. */
   endpoint?: string;
+  /** By default, the SDK finds them in the environment, its shared files or the machine's role. */
   credentials?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
+  /** A profile in the SDK's shared files. */
   profile?: string;
+  /** Puts the bucket in the URL's path, not in its host name. On by default with an endpoint. */
   forcePathStyle?: boolean;
+  /** How many times to try each request. By default 8 or 24, depending on the fault. */
   maxAttempts?: number;
   /** Sends no credentials, for a public bucket. */
   anonymous?: boolean;

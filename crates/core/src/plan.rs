@@ -140,10 +140,15 @@ pub trait BatchStore: Sync {
 #[derive(Clone, Copy, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Loads {
+    /// How many partitions there are.
     pub count: usize,
+    /// The rows in the emptiest.
     pub min: u64,
+    /// The rows in the fullest.
     pub max: u64,
+    /// The rows in the mean one.
     pub mean: f64,
+    /// `max` divided by `mean`.
     pub skew_factor: f64,
 }
 

@@ -84,14 +84,20 @@ pub enum Quote {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 #[ts(optional_fields)]
 pub struct CsvOptions {
+    /// The character between fields.
     pub delimiter: Option<String>,
+    /// Such as `windows-1250`. A byte-order mark overrides it.
     pub encoding: Option<String>,
+    /// The decimal mark.
     #[ts(type = "'.' | ','", optional)]
     pub decimal: Option<char>,
+    /// Whether the day or the month comes first in a date such as 03/04/2024.
     pub date_order: Option<DateOrder>,
     /// Lines to skip above the header.
     pub skip_rows: Option<usize>,
+    /// `false` if the first row is data.
     pub header: Option<bool>,
+    /// Texts that stand for null, such as `NA`.
     pub null_values: Option<Vec<String>>,
     /// Every field is text, exactly as written.
     pub verbatim: Option<bool>,

@@ -5,11 +5,13 @@ import type { CsvOptions } from '../../native/contract.js';
 import type { SourceFormat } from '../../storage/formats.js';
 import type { Sql } from '../sql.js';
 
+/** Files, with options for reading them. */
 export interface FileSource {
   /** Files, folders, globs or `s3://` URLs; a pipe; or `-` for standard input. */
   path: string | readonly string[];
   /** By default, from the file names. */
   format?: SourceFormat;
+  /** How the text is written. What is left out is detected. */
   csv?: CsvOptions;
   /** The name of a workbook's sheet. By default, the first. */
   sheet?: string;
@@ -31,7 +33,9 @@ export interface TableSource {
 
 /** Objects, with the types of columns that the first of them may not show. */
 export interface ObjectSource<Row extends object = object> {
+  /** An array, an iterable or a stream of objects. */
   rows: Iterable<Row> | AsyncIterable<Row>;
+  /** The types of some columns, by their exact names. The others are inferred. */
   types?: PropertyTypes;
 }
 

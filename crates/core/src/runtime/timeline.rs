@@ -14,8 +14,11 @@ const RESOLUTION: f64 = 1.0 / 100.0;
 #[derive(Clone, Copy, Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
 pub struct Span {
+    /// What the run was doing.
     pub phase: Phase,
+    /// When the worker began the phase.
     pub start: f64,
+    /// When it finished.
     pub end: f64,
     /// The part of it that the worker did not spend waiting.
     pub busy: f64,
@@ -26,8 +29,11 @@ pub struct Span {
 pub struct Worker {
     /// The rows that it partitioned, built tables of, or looked up.
     pub rows: u64,
+    /// The rows of the result that it made.
     pub output_rows: u64,
+    /// The time that it did not spend waiting.
     pub busy_milliseconds: f64,
+    /// Its timeline.
     pub spans: Vec<Span>,
 }
 

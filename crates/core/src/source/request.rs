@@ -65,7 +65,9 @@ pub struct Skipped {
     pub filtered_rows: u64,
     /// Rows that a runtime filter dropped, because they cannot match.
     pub unmatched_rows: u64,
+    /// Files that the join did not read.
     pub files: u64,
+    /// Parquet row groups that the join did not read.
     pub row_groups: u64,
     /// Stored bytes of the needed columns that the join did not read.
     pub bytes: u64,
