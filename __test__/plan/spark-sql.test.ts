@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { refuseOversizedBroadcast } from '../../src/engines/spark/limits.js';
 import { globOf, placeOf } from '../../src/engines/spark/paths.js';
+import { bindSides } from '../../src/engines/spark/sql/bind.js';
 import { partitionOf, placeTiles } from '../../src/engines/spark/sql/placement.js';
 import { Routing } from '../../src/engines/spark/sql/routing.js';
 import { scriptOf } from '../../src/engines/spark/sql/script.js';
-import { bindSides } from '../../src/engines/spark/sql/bind.js';
 import { parquetAt, tableIdentifier, tableNameParts } from '../../src/engines/spark/sql/text.js';
 import { layOut } from '../../src/plan/layout.js';
 import { planJoin } from '../../src/plan/planner.js';

@@ -44,14 +44,21 @@ describeSpark('expressions on Spark', () => {
   const [folder, session] = [useFolder(), useSession()];
   const [path, ids] = [`${folder}/rows/`, `${folder}/ids.parquet`];
   beforeAll(async () => {
-    const times = "timestamp_micros(micros) AS at, timestampadd(MICROSECOND, micros % 1000000, timestampadd(SECOND, micros DIV 1000000, TIMESTAMP_NTZ '1970-01-01 00:00:00')) AS local";
+    const times =
+      "timestamp_micros(micros) AS at, timestampadd(MICROSECOND, micros % 1000000, timestampadd(SECOND, micros DIV 1000000, TIMESTAMP_NTZ '1970-01-01 00:00:00')) AS local";
     await session.configure({ 'spark.sql.parquet.outputTimestampType': 'TIMESTAMP_MICROS' });
     await session.write({ sql: `SELECT /*+ COALESCE(1) */ *, ${times} FROM (${ROWS})` }, { path });
-    await save(range(5).map((id) => ({ id })), ids);
+    await save(
+      range(5).map((id) => ({ id })),
+      ids,
+    );
   });
 
   test.each(FILTERS.map((where, place) => [where, place]))('%s keeps the native rows', async (where, place) => {
-    const engine = engineWith({ 'spark.sql.ansi.enabled': place % 2 === 0, 'spark.sql.session.timeZone': 'Europe/Paris' });
+    const engine = engineWith({
+      'spark.sql.ansi.enabled': place % 2 === 0,
+      'spark.sql.session.timeZone': 'Europe/Paris',
+    });
     const { rows } = await expectAgreement({ path, where }, ids, { on: 'id', select: ['id'] }, { engine });
     expect(rows.left).toBeLessThan(5);
   });
@@ -77,7 +84,9 @@ describeSpark('expressions on Spark', () => {
   test('a filter on a folder or a plain column reaches the scan', async () => {
     const where = "i > 1 AND s = 'x' AND 6 / i > 1";
     const { sql: statements } = await join({ path, where }, ids, { on: 'id', engine: engineWith() }).explain();
-    expect(await session.explain({ sql: statements.at(-1) }, 'formatted')).toMatch(/GreaterThan\(i,1\), EqualTo\(s,x\)/);
+    expect(await session.explain({ sql: statements.at(-1) }, 'formatted')).toMatch(
+      /GreaterThan\(i,1\), EqualTo\(s,x\)/,
+    );
   });
 
   test('`ignoreCase` and `trimKeys` go by Unicode, as they do natively', async () => {
@@ -85,7 +94,10 @@ describeSpark('expressions on Spark', () => {
       .map((code) => String.fromCodePoint(code))
       .filter((letter) => /\p{Cased}|\p{White_Space}|\p{Cf}/u.test(letter));
     const words = ['Straße', 'STRASSE', 'ΟΔΟΣ', 'οδοσ', 'İ', 'i̇', 'ﬃ', 'FFI', '\u00a0a\u3000', ' A', ''];
-    const keys = await save([...letters, ...words].map((k, id) => ({ k, id })), `${folder}/letters.parquet`);
+    const keys = await save(
+      [...letters, ...words].map((k, id) => ({ k, id })),
+      `${folder}/letters.parquet`,
+    );
     await expectAgreement(keys, keys, { on: 'k', how: 'full', ignoreCase: true, trimKeys: true });
   });
 });

@@ -48,7 +48,11 @@ describeSpark('a plan for Spark', () => {
   });
 
   test('leaves a broadcast to Spark, however hot a key is', async () => {
-    const { strategy, shared, sql } = await join(skewed, names, { on: 'k', how: 'left', engine: engineWith() }).explain();
+    const { strategy, shared, sql } = await join(skewed, names, {
+      on: 'k',
+      how: 'left',
+      engine: engineWith(),
+    }).explain();
     expect([strategy, shared, sql.length, sql[0].includes('/*+')]).toEqual(['broadcast', 'right', 1, false]);
   });
 
@@ -62,7 +66,10 @@ describeSpark('a plan for Spark', () => {
   });
 
   test('samples a large source by file, and then broadcasts nothing on trust', async () => {
-    const engine = engineWith({ 'spark.sql.files.maxPartitionBytes': '2k', 'spark.sql.autoBroadcastJoinThreshold': '20k' });
+    const engine = engineWith({
+      'spark.sql.files.maxPartitionBytes': '2k',
+      'spark.sql.autoBroadcastJoinThreshold': '20k',
+    });
     const plan = await join(scattered, scattered, { on: 'k', how: 'semi', engine }).explain();
     expect(plan).toMatchObject({ strategy: 'salted', left: { rows: 14_000 }, hotKeys: [{ leftRows: near(11_200) }] });
     expect(plan.estimated).toContain('left.rows');
@@ -89,9 +96,18 @@ describeSpark('a chain on Spark', () => {
   const folder = useFolder();
   const [orders, users, cities] = ['orders', 'users', 'cities'].map((name) => `${folder}/${name}.parquet`);
   beforeAll(async () => {
-    await save(range(60).map((id) => ({ id, user: id % 4 ? 1 : id })), orders);
-    await save(range(20).map((user) => ({ user: user % 15, city: `c${user % 3}` })), users);
-    await save(range(2).map((city) => ({ city: `c${city}`, size: city })), cities);
+    await save(
+      range(60).map((id) => ({ id, user: id % 4 ? 1 : id })),
+      orders,
+    );
+    await save(
+      range(20).map((user) => ({ user: user % 15, city: `c${user % 3}` })),
+      users,
+    );
+    await save(
+      range(2).map((city) => ({ city: `c${city}`, size: city })),
+      cities,
+    );
   });
   const chainOn = (engine, tuning = {}) => {
     const inner = join(orders, { path: users, where: 'user < 13' }, { on: 'user', how: 'left', engine, ...tuning });
@@ -100,7 +116,11 @@ describeSpark('a chain on Spark', () => {
 
   test('is one query, with the native rows and a report for each join', async () => {
     const expected = sorted(await chainOn().outer.toRows());
-    const { inner, outer } = chainOn(engineWith(), { strategy: 'batched', skewThreshold: 10, tempPath: `${folder}/temp` });
+    const { inner, outer } = chainOn(engineWith(), {
+      strategy: 'batched',
+      skewThreshold: 10,
+      tempPath: `${folder}/temp`,
+    });
     expect(sorted(await outer.toRows())).toEqual(expected);
     expect(inner.report).toMatchObject({ plan: { strategy: 'batched' }, rows: { left: 60, right: 18, output: 107 } });
     expect(outer.report.plan.inputs.right).toEqual(inner.report.plan);
@@ -113,13 +133,23 @@ describeSpark('a chain on Spark', () => {
   test("keeps each join's checks, and its sources safe", async () => {
     const engine = engineWith();
     await expectFailure(() => chainOn(engine, { validate: 'm:1' }).outer.toRows(), 'VALIDATION_FAILED');
-    await expectFailure(() => chainOn(engine).outer.writeTo(`${folder}/`, { overwrite: true }), 'DESTINATION_OVERLAPS_INPUT');
+    await expectFailure(
+      () => chainOn(engine).outer.writeTo(`${folder}/`, { overwrite: true }),
+      'DESTINATION_OVERLAPS_INPUT',
+    );
     const unordered = join(cities, chainOn(engine).inner, { on: 'city', pick: 'first', engine });
     await expectFailure(() => unordered.toRows(), 'INVALID_OPTION', "`pick: 'first'`");
-    await expectFailure(() => join(cities, chainOn().inner, { on: 'city', engine }).toRows(), 'INVALID_SOURCE', '`engine`');
+    await expectFailure(
+      () => join(cities, chainOn().inner, { on: 'city', engine }).toRows(),
+      'INVALID_SOURCE',
+      '`engine`',
+    );
   });
 
-  test.each([{ how: 'cross' }, { on: 'user', how: 'left', pick: 'last' }])('%j has the native rows', async (options) => {
-    await expectAgreement(orders, users, options);
-  });
+  test.each([{ how: 'cross' }, { on: 'user', how: 'left', pick: 'last' }])(
+    '%j has the native rows',
+    async (options) => {
+      await expectAgreement(orders, users, options);
+    },
+  );
 });

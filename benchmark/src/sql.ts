@@ -16,7 +16,11 @@ export async function withDuckDb<T>(use: (db: DuckDBConnection) => Promise<T>): 
 }
 
 /** A range is a filter after the keys, which is the same thing in an inner join. */
-export function joinSql({ on, how, between }: Pick<Workload, 'on' | 'how' | 'between'>, left: string, right: string): string {
+export function joinSql(
+  { on, how, between }: Pick<Workload, 'on' | 'how' | 'between'>,
+  left: string,
+  right: string,
+): string {
   const range = between ? ` WHERE ${between.value} BETWEEN ${between.from} AND ${between.to}` : '';
   return `SELECT * FROM ${left} l ${how} JOIN ${right} r USING (${on.join(', ')})${range}`;
 }

@@ -73,8 +73,12 @@ export async function spark(settings: Settings): Promise<void> {
       // Or the first contender would pay for compiling Spark.
       for (const contender of [PLAIN_SPARK, SALTJOIN]) await lapOf(contender, warmUp);
       for (let lap = 0; lap < settings.laps; lap++) {
-        const turns = [[PLAIN_SPARK, plain], [SALTJOIN, ours]] as const;
-        for (const [contender, laps] of lap % 2 ? turns.toReversed() : turns) laps.push(await lapOf(contender, dataset));
+        const turns = [
+          [PLAIN_SPARK, plain],
+          [SALTJOIN, ours],
+        ] as const;
+        for (const [contender, laps] of lap % 2 ? turns.toReversed() : turns)
+          laps.push(await lapOf(contender, dataset));
       }
       const timingFor = (laps: Lap[]) => timingOf(laps.map(({ seconds }) => seconds));
       print([

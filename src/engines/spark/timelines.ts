@@ -41,6 +41,7 @@ export function timelinesOf(keys: readonly Sampled[], weights: Record<Side, numb
   });
   const share = Math.min(MAX_CUTS / lines.reduce((sum, { hits }) => sum + hits, 0), 1);
   return lines.flatMap(({ id, points, hits }): NonNullable<JoinProfile['timelines']> => {
+    // Sums of floats depend on their order, and `resume` needs the same cuts again.
     points.sort((a, b) => a.low - b.low || a.side.localeCompare(b.side) || a.high - b.high);
     const rights = points.filter(({ side }) => side === 'right');
     for (let count = Math.floor(hits * share); count > 1; count >>= 1) {
@@ -54,17 +55,22 @@ export function timelinesOf(keys: readonly Sampled[], weights: Record<Side, numb
   });
 }
 
-/** A cut repeats where left rows crowd one instant. Right rows that do gain nothing from that. */
-function quantilesOf(sorted: readonly Point[], count: number): number[] {
-  const step = total(sorted, ({ rows }) => rows) / count;
+/** A cut repeats where left rows crowd one instant. Right rows that do would gain nothing from that. */
+function quantilesOf(points: readonly Point[], count: number): number[] {
+  const instants = new Map<number, Record<Side, number>>();
+  for (const { side, low, rows } of points) {
+    const instant = instants.get(low) ?? { left: 0, right: 0 };
+    instant[side] += rows;
+    instants.set(low, instant);
+  }
+  const step = total(points, ({ rows }) => rows) / count;
   const cuts: number[] = [];
   let passed = 0;
-  for (const { side, low, rows } of sorted) {
-    const crossed = Math.floor((passed + rows) / step - 1e-9) - Math.floor(passed / step - 1e-9 * Math.sign(passed));
-    passed += rows;
-    if (!Number.isFinite(low)) continue;
-    const repeats = side === 'left' && rows > step ? crossed : Math.min(crossed, Number(cuts.at(-1) !== low));
+  for (const [low, { left, right }] of [...instants].sort(([a], [b]) => a - b)) {
+    const crossed = Math.ceil((passed + left + right) / step) - Math.max(Math.ceil(passed / step), 1);
+    const repeats = Number.isFinite(low) ? Math.min(crossed, Math.ceil(left / step) || 1) : 0;
     for (let repeat = 0; repeat < repeats; repeat++) cuts.push(low);
+    passed += left + right;
   }
   return cuts;
 }
