@@ -7,11 +7,11 @@ import { installOnce, installPython, missingPython, outputOf, run } from './inst
 const RELEASES = {
   4: { version: '4.2.1', scala: '2.13', folder: 'spark', s3aPom: 'spark-s3a.pom.xml' },
   3.5: {
-    version: '3.5.10',
+    version: '3.5.7',
     scala: '2.12',
     folder: 'spark-3.5',
     s3aPom: 'spark-3.5/s3a.pom.xml',
-    server: 'org.apache.spark:spark-connect_2.12:3.5.10',
+    server: 'org.apache.spark:spark-connect_2.12:3.5.7',
   },
 };
 

@@ -72,9 +72,9 @@ describeSpark("Spark's hash()", () => {
         : { field: `${name} ${type}`, key: name },
     );
     const schema = columns.map(({ field }) => field).join();
-    const buckets = { format: 'parquet', paths: [folder], schema };
+    await spark.createView('buckets', { format: 'parquet', paths: [folder], schema });
     const sql = `SELECT pmod(hash(${columns.map(({ key }) => key)}), ${MANY_BUCKETS}) AS bucket, input_file_name() AS file FROM buckets`;
-    const rows = await rowsOf(spark, { sql, with: { buckets } });
+    const rows = await rowsOf(spark, sql);
     expect(rows).toHaveLength(table.numRows);
     expect(rows.map(({ file }) => Number(/_(\d+)\.c000/.exec(file)[1]))).toEqual(rows.map(({ bucket }) => bucket));
   }

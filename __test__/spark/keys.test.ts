@@ -2,9 +2,11 @@ import { beforeAll, expect, test } from 'vitest';
 import { join } from '../../src/index.js';
 import { expectFailure, sorted, useFolder } from '../support/joins.js';
 import { engineWith, expectAgreement } from './engines.js';
-import { describeSpark, useSession } from './support/cluster.js';
+import { describeSpark, isSpark3, useSession } from './support/cluster.js';
 
 const numbers = (type, values) => values.split(' ').map((value) => `CAST('${value}' AS ${type})`);
+/** Spark 3.5 has no collations. */
+const collated = (name, ...texts) => texts.map((text) => `'${text}'${isSpark3 ? '' : ` COLLATE ${name}`}`);
 const [MAX, MIN] = ['9223372036854775807', '-9223372036854775808'];
 
 /** Pairs of types that a merged key can hold, as the left values and the right ones. */
@@ -26,10 +28,7 @@ const MERGEABLE = {
     ["DATE '2024-01-01'"],
     ["TIMESTAMP_NTZ '2024-01-01 00:00:00'", "TIMESTAMP_NTZ '2024-01-01 00:00:01'"],
   ],
-  collated: [
-    ["'a' COLLATE UTF8_LCASE", "'A' COLLATE UTF8_LCASE", "'b ' COLLATE UTF8_LCASE"],
-    ["'a' COLLATE UNICODE_CI", "'b' COLLATE UNICODE_CI"],
-  ],
+  collated: [collated('UTF8_LCASE', 'a', 'A', 'b '), collated('UNICODE_CI', 'a', 'b')],
   binary: [
     ["X'00'", "X''"],
     ["X'00'", "X'0000'"],
