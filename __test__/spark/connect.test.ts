@@ -146,13 +146,13 @@ describeSpark('the Spark Connect client', () => {
       code: 'ENGINE_FAILED',
       cause: {
         errorClass: 'UNRESOLVED_COLUMN.WITH_SUGGESTION',
-        sqlState: '42703',
-        parameters: { objectName: '`idd`' },
+        ...(!isSpark3 && { sqlState: '42703', parameters: { objectName: '`idd`' } }),
       },
     });
     expect(unknown.message).toMatch(/^Spark failed: \[UNRESOLVED_COLUMN.WITH_SUGGESTION\] .*`idd`/);
     expect(unknown.message).not.toMatch(/\n|Project/);
 
+    await spark.configure({ 'spark.sql.ansi.enabled': 'true' });
     const inTask = await failureOf(spark.collect({ sql: 'SELECT 1 DIV id FROM range(2)' }));
     expect(inTask).toMatchObject({ code: 'ENGINE_FAILED', cause: { errorClass: 'DIVIDE_BY_ZERO' } });
     expect(inTask.message).not.toMatch(/\n|\.scala/);
@@ -165,7 +165,12 @@ describeSpark('the Spark Connect client', () => {
     writeFileSync(path, 'This is not Parquet.');
     expect(await read()).toMatchObject({
       code: 'INVALID_FILE',
-      message: expect.stringMatching(/damaged\.parquet is not a Parquet file/),
+      message: expect.stringMatching(isSpark3 ? /log names the file/ : /damaged\.parquet is not a Parquet file/),
     });
+    await spark.createView('damaged', { format: 'parquet', paths: [path], schema: 'a INT' });
+    const scan = () => failureOf(spark.collect({ table: 'damaged' }));
+    expect(await scan()).toMatchObject({ code: 'INVALID_FILE', message: expect.stringContaining(path) });
+    rmSync(path);
+    expect(await scan()).toMatchObject({ code: 'SOURCE_CHANGED', message: expect.stringContaining(path) });
   });
 });

@@ -20,7 +20,14 @@ const CODES_BY_EXCEPTION: [RegExp, ErrorCode][] = [
   [/\.(AccessDenied|AccessControl|NoAuthWithAWS)Exception\b/, 'ACCESS_DENIED'],
   [/\.UnknownStoreException\b/, 'FILE_NOT_FOUND'],
   [/No space left on device/, 'DISK_FULL'],
+  [/\.SparkFileNotFoundException\b/, 'SOURCE_CHANGED'],
+  [/ is not a Parquet file\b/, 'INVALID_FILE'],
 ];
+
+/** Spark 3.5 sends an error only as text, in which a task's follows the job's. */
+const CLASS_IN_TEXT = /^\s*(?:Job aborted .*?\): [\w.]+: )?\[([A-Z][A-Z_\d.]+)\]/;
+/** It cuts that text short before the cause of this one. */
+const UNREAD_FOOTER = /awaitResult: \n.*\.readParquetFootersInParallel\(/s;
 
 function detailsOf({ metadata }: StatusObject): ErrorDetails {
   const [details] = metadata.get('grpc-status-details-bin');
@@ -60,7 +67,7 @@ export class SparkError extends Error {
     super(endpoint.redact(failed.details));
     const { ErrorInfo: info, RetryInfo: retry } = detailsOf(failed);
     this.status = failed.code;
-    this.errorClass = info?.metadata.errorClass ?? /^\[([A-Z][A-Z_\d.]+)\]/.exec(this.message)?.[1];
+    this.errorClass = info?.metadata.errorClass ?? CLASS_IN_TEXT.exec(this.message)?.[1];
     this.sqlState = info?.metadata.sqlState;
     this.parameters = parametersOf(endpoint.redact(info?.metadata.messageParameters ?? '{}'));
     this.exception = info?.reason;
@@ -146,6 +153,9 @@ export function joinErrorFor(
     );
   }
   if (/^INVALID_(HANDLE|CURSOR)/.test(errorClass)) return forgotten(endpoint, cause);
+  if (chain.length === 0 && UNREAD_FOOTER.test(cause.message)) {
+    return failure('INVALID_FILE', "Spark cannot read the footer of a Parquet file. The driver's log names the file.");
+  }
 
   const root = readable(chain.at(-1)?.message ?? '');
   const exceptions = [cause.exception, words, root, ...chain.flatMap((link) => link.error_type_hierarchy)].join(' ');
