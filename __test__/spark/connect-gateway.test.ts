@@ -4,7 +4,10 @@ import { inspect } from 'node:util';
 import { status } from '@grpc/grpc-js';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { parseEndpoint } from '../../src/engines/spark/connect/index.js';
-import { expectFailure, scratch } from '../support/joins.js';
+import { join } from '../../src/index.js';
+import { spark as sparkEngine } from '../../src/spark.js';
+import { copyOf, expectFailure, range, scratch, sorted } from '../support/joins.js';
+import { save } from './engines.js';
 import { cluster, describeSpark, openSession, rowsOf } from './support/cluster.js';
 import { gatewayTo, retryAfter, SERVERLESS } from './support/gateway.js';
 
@@ -66,7 +69,7 @@ describe('a token function', () => {
     { access_token: 'sesame' },
     { token: 'sesame', expiresAt: 'soon' },
   ])('may not return %j', async (given) => {
-    const { url, calls } = await gatewayTo('sc://127.0.0.1:1');
+    const { url, calls } = await gatewayTo(null);
     const spark = openSession({ url, token: () => given as string });
     const error = await expectFailure(() => spark.version(), 'INVALID_OPTION', 'token function must return');
     expect(inspect(error)).not.toContain('sesame');
@@ -74,14 +77,14 @@ describe('a token function', () => {
   });
 
   test('that never answers does not hold up an abort', async () => {
-    const { url } = await gatewayTo('sc://127.0.0.1:1');
+    const { url } = await gatewayTo(null);
     const controller = new AbortController();
     const token = () => new Promise<string>(() => controller.abort());
     await expectFailure(() => openSession({ url, token }, controller.signal).version(), 'ABORTED');
   });
 
   test('is called once more after a refusal, and none of its tokens is shown', async () => {
-    const { url, calls } = await gatewayTo('sc://127.0.0.1:1', {
+    const { url, calls } = await gatewayTo(null, {
       before: () => ({ code: status.UNAUTHENTICATED, details: `Not ${calls.map(({ token }) => token)},sesame-1` }),
     });
     const spark = openSession({ url, token: counter() });
@@ -91,7 +94,7 @@ describe('a token function', () => {
   });
 
   test('that throws fails the call with its words', async () => {
-    const { url } = await gatewayTo('sc://127.0.0.1:1', { acceptsToken: () => false });
+    const { url } = await gatewayTo(null, { acceptsToken: () => false });
     const token = counter((given) => (given === 'sesame-1' ? given : Promise.reject(new Error('sesame-1 is spent'))));
     const spark = openSession({ url, token });
     const error = await expectFailure(() => spark.version(), 'ACCESS_DENIED', 'function failed: [hidden] is spent');
@@ -176,6 +179,24 @@ describeSpark('a server that refuses settings', () => {
     await expectFailure(() => spark.configure({ [CASE]: 'true' }), 'ENGINE_FAILED', CASE);
   });
 
+  test('writes a salted join with the native rows', async () => {
+    const { url, calls, passed } = await gatewayTo(cluster.url, SERVERLESS);
+    const folder = scratch();
+    const facts = range(300).map((id) => ({ k: id < 250 ? 0 : id - 249, id }));
+    const left = await save(facts, `${folder}/left.parquet`);
+    const right = await save(
+      [0, 0, 1, 500].map((k, id) => ({ k, name: `it's ${id}` })),
+      `${folder}/right.parquet`,
+    );
+    const options = { on: 'k', how: 'full', strategy: 'salted', skewThreshold: 20, saltFactor: 3 } as const;
+    const { plan } = await join(left, right, { ...options, engine: sparkEngine({ url }) }).writeTo(`${folder}/out/`);
+    expect(plan).toMatchObject({ strategy: 'salted', hotKeys: [{ salts: 3 }] });
+    expect(passed.length).toBeLessThan(calls.length);
+    expect(sorted(await copyOf(`${folder}/out/`, 'k').toRows())).toEqual(
+      sorted(await join(left, right, options).toRows()),
+    );
+  });
+
   test('is not blamed for one that has the wanted value, as Spark itself shows', async () => {
     const spark = openSession();
     const [catalog, threshold] = ['spark.sql.catalogImplementation', 'spark.sql.sources.schemaStringLengthThreshold'];
@@ -199,6 +220,7 @@ describeSpark('a server that refuses settings', () => {
 
   test('is sent no SQL with a variable, which it would replace', async () => {
     const spark = openSession();
+    await spark.configure({ [CASE]: 'false' });
     const variable = `\${${CASE}}`;
     const sql = `SELECT '${variable}' AS text`;
     expect(await rowsOf(spark, sql)).toEqual([{ text: 'false' }]);

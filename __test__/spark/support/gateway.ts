@@ -58,10 +58,10 @@ function refusalOf(call: Call, rules: GatewayRules): Refusal | undefined | false
   return { code: status.INTERNAL, details: `[CONFIG_NOT_AVAILABLE] Configuration ${refused} is not available.` };
 }
 
-/** `rules` may be changed at any time. `calls` has every call, and `passed` those that reached Spark. */
-export async function gatewayTo(target: string, rules: GatewayRules = {}) {
+/** `rules` may be changed at any time. `calls` has every call, and `passed` those that reached Spark, if there is one. */
+export async function gatewayTo(target: string | null, rules: GatewayRules = {}) {
   const options = { 'grpc.max_receive_message_length': -1, 'grpc.enable_http_proxy': 0 };
-  const spark = new Client(new URL(target).host, credentials.createInsecure(), options);
+  const spark = target && new Client(new URL(target).host, credentials.createInsecure(), options);
   const server = new Server(options);
   const [calls, passed]: Call[][] = [[], []];
   const same = (bytes: Buffer) => bytes;
@@ -72,7 +72,7 @@ export async function gatewayTo(target: string, rules: GatewayRules = {}) {
     const admit = ({ request, metadata }) => {
       const token = metadata.get('authorization')[0]?.replace('Bearer ', '');
       const call = { method: name, request: type.toObject(type.decode(request), { arrays: true }), token };
-      const refusal = refusalOf(call, rules);
+      const refusal = refusalOf(call, rules) || (!spark && { code: status.UNIMPLEMENTED, details: 'No cluster' });
       calls.push(call);
       if (!refusal) passed.push(call);
       return { call, refusal };
@@ -106,7 +106,7 @@ export async function gatewayTo(target: string, rules: GatewayRules = {}) {
   const port = await promisify(server.bindAsync.bind(server))('127.0.0.1:0', ServerCredentials.createInsecure());
   onTestFinished(() => {
     server.forceShutdown();
-    spark.close();
+    spark?.close();
   });
   return { url: `sc://127.0.0.1:${port}`, rules, calls, passed };
 }

@@ -55,9 +55,8 @@ export class Tokens {
   async get(signal?: AbortSignal, timeout = Infinity): Promise<string> {
     if (signal?.aborted) throw aborted(signal);
     if (this.#current && Date.now() < this.#current.renewAt) return this.#current.token;
-    this.#pending ??= this.#renew();
-    const pending = this.#pending;
     const longest = Math.min(timeout, LONGEST_WAIT);
+    let pending = this.#pending;
     let stopWaiting = () => {};
     try {
       return await new Promise<string>((resolve, reject) => {
@@ -69,6 +68,8 @@ export class Tokens {
           clearTimeout(timer);
           signal?.removeEventListener('abort', abort);
         };
+        pending ??= this.#renew();
+        this.#pending = pending;
         pending.then(resolve, reject);
       });
     } finally {
