@@ -1,32 +1,28 @@
 /** These tests have a cluster of their own, whose driver takes little of a result. */
 import { readdirSync, writeFileSync } from 'node:fs';
 import { Table } from 'apache-arrow';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { FOR_TINY_QUERIES, type Cluster as Server, startSpark } from '../../scripts/spark-cluster.mjs';
-import { Cluster } from '../../src/engines/spark/cluster.js';
-import { parseEndpoint } from '../../src/engines/spark/connect/index.js';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { type Cluster, FOR_TINY_QUERIES, startSpark } from '../../scripts/spark-cluster.mjs';
 import { resultBatches } from '../../src/engines/spark/pages.js';
 import { join } from '../../src/index.js';
 import { spark } from '../../src/spark.js';
 import { expectFailure, filesIn, range, scratch, sorted } from '../support/joins.js';
 import { save } from './engines.js';
-import { openSession, rowsOf, cluster as shared } from './support/cluster.js';
+import { openCluster, openSession, rowsOf, cluster as shared } from './support/cluster.js';
 
 const ROWS = 6000;
 /** 6 MB. The last rows are far wider than those that the first page measures. */
 const LARGE = `SELECT id, repeat('x', if(id < 4500, 10, 4000)) AS filler FROM range(0, ${ROWS}, 1, 5)`;
 
 describe.skipIf(!shared.canInstall)('a result past spark.driver.maxResultSize', () => {
-  let server: Server;
+  let server: Cluster;
   beforeAll(async () => {
     server = await startSpark({ config: { ...FOR_TINY_QUERIES, 'spark.driver.maxResultSize': '2m' } });
   });
   afterAll(() => server?.stop());
 
   async function read(sql: string, estimatedBytes: number, tempPath?: string) {
-    const settings = { threads: 1, tempPath, signal: new AbortController().signal };
-    const cluster = new Cluster(parseEndpoint({ url: server.url }), {}, settings);
-    onTestFinished(() => cluster.close());
+    const cluster = openCluster(server.url, tempPath);
     const [stream, batches] = [resultBatches(cluster, sql, estimatedBytes), []];
     for (;;) {
       const next = await stream.next();
@@ -36,7 +32,10 @@ describe.skipIf(!shared.canInstall)('a result past spark.driver.maxResultSize', 
   }
 
   test('fails as one query', async () => {
-    await expectFailure(() => openSession(server).collect({ sql: LARGE }), 'ENGINE_FAILED', 'maxResultSize');
+    const iterate = async () => {
+      for await (const _ of openSession({ url: server.url }).stream({ sql: LARGE }));
+    };
+    await expectFailure(iterate, 'ENGINE_FAILED', 'is bigger than spark.driver.maxResultSize');
   });
 
   test.each([
@@ -49,7 +48,7 @@ describe.skipIf(!shared.canInstall)('a result past spark.driver.maxResultSize', 
     expect(readdirSync(folder)).toHaveLength(1);
     await cluster.close();
     expect(filesIn(folder)).toEqual([]);
-    expect(await rowsOf(openSession(server), 'SHOW TABLES')).toEqual([]);
+    expect(await rowsOf(openSession({ url: server.url }), 'SHOW TABLES')).toEqual([]);
   });
 
   test.each([3, 0])('has the names, types and values of a direct one, with %i rows', async (rows) => {

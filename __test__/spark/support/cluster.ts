@@ -1,10 +1,12 @@
 import { afterAll, describe, inject, onTestFinished } from 'vitest';
+import { Cluster } from '../../../src/engines/spark/cluster.js';
 import {
   type ConnectOptions,
   parseEndpoint,
   type Relation,
   SparkSession,
 } from '../../../src/engines/spark/connect/index.js';
+import { ConfiguredSession } from '../../../src/engines/spark/session-settings.js';
 
 /** The cluster that the tests share. Its `url` is empty if there is none. */
 export const cluster = inject('spark');
@@ -26,6 +28,14 @@ export function openSession(options: Partial<ConnectOptions> = {}, signal?: Abor
   const session = new SparkSession(parseEndpoint({ url: cluster.url, ...options }), { signal });
   onTestFinished(() => session.close());
   return session;
+}
+
+/** What a run holds, for one test. */
+export function openCluster(url: string, tempPath?: string) {
+  const settings = { threads: 1, tempPath, signal: new AbortController().signal };
+  const opened = new Cluster(new ConfiguredSession(parseEndpoint({ url }), {}), settings);
+  onTestFinished(() => opened.close());
+  return opened;
 }
 
 export async function rowsOf(session: SparkSession, query: Relation | string) {
