@@ -18,6 +18,7 @@ import {
 import type { Checks } from '../../plan/checks.js';
 import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/facts.js';
 import { columnsRead, keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
+import { partitionColumnsOf } from '../../plan/partition-by.js';
 import type { Plan } from '../../plan/types.js';
 import { type Listing, type PersistedBatches, whyNotBucketedAlike } from '../../storage/index.js';
 import type { Destination, Execution, JoinTask, OpenJoin, Producer, Survey, Writer, WriteSettings } from '../engine.js';
@@ -28,7 +29,6 @@ import { leastRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
 import { withPlaces } from './held.js';
 import { knownKeysBatch } from './keys.js';
-import { partitionColumnsOf } from './partition-by.js';
 import { openPersistedBatches } from './persisted-batches.js';
 import { checkDeclaredNames, withReadWarnings } from './read-warnings.js';
 import type { Resources } from './resources.js';

@@ -1,8 +1,8 @@
 /** Listing and removing files by way of queries, since Spark Connect has no calls for either. */
 import { randomBytes } from 'node:crypto';
-import { rmdir } from 'node:fs/promises';
+import { access, rm, rmdir, writeFile } from 'node:fs/promises';
 import { type Cluster, ifFound } from './cluster.js';
-import type { Relation, RunOptions } from './connect/index.js';
+import type { Relation, RunOptions, WriteTarget } from './connect/index.js';
 import { below, globOf, mayBeLocal, type Place, placeOfUri, urlOf } from './paths.js';
 
 /** The files that a glob matches or holds, less those with hidden names below it. */
@@ -22,18 +22,38 @@ export async function findLoggedTable(cluster: Cluster, folder: Place): Promise<
   return (await listFiles(cluster, `${globOf(table)}/{_delta_log,.hoodie,_spark_metadata}`)) && table;
 }
 
-/** Spark empties a folder to overwrite it, and writes no file for a partitioned table without rows. */
-export async function removeFolder({ session }: Cluster, folder: Place, options: RunOptions): Promise<void> {
-  const writeOptions = {
-    partitionOverwriteMode: 'static',
-    'mapreduce.fileoutputcommitter.marksuccessfuljobs': 'false',
-  };
-  await session.write(
-    { sql: 'SELECT 1 AS a, 1 AS b WHERE FALSE' },
-    { path: urlOf(folder), mode: 'overwrite', partitionBy: ['b'], options: writeOptions },
-    options,
-  );
+/** `witness` is a file or folder with a unique name, which tells whether this process can do the work without a job. */
+export async function removeFolder(
+  cluster: Cluster,
+  folder: Place,
+  options: RunOptions,
+  witness?: Place,
+): Promise<void> {
+  if (await doneLocally(witness, () => rm(folder.path, { recursive: true, force: true }))) return;
+  // Spark empties a folder to overwrite it.
+  const settings = { partitionOverwriteMode: 'static', 'mapreduce.fileoutputcommitter.marksuccessfuljobs': 'false' };
+  await writeNothing(cluster, { path: urlOf(folder), mode: 'overwrite', options: settings }, options);
   await removeIfEmpty(folder);
+}
+
+export async function markSuccess(cluster: Cluster, folder: Place, witness?: Place): Promise<void> {
+  if (await doneLocally(witness, () => writeFile(`${folder.path}/_SUCCESS`, ''))) return;
+  await writeNothing(cluster, { path: urlOf(folder), mode: 'append' }, {});
+}
+
+/** Spark writes no file for a partitioned table without rows. */
+function writeNothing({ session }: Cluster, target: WriteTarget, options: RunOptions) {
+  return session.write({ sql: 'SELECT 1 AS a, 1 AS b WHERE FALSE' }, { ...target, partitionBy: ['b'] }, options);
+}
+
+async function doneLocally(witness: Place | undefined, work: () => Promise<void>): Promise<boolean> {
+  if (!witness || !mayBeLocal(witness)) return false;
+  return access(witness.path)
+    .then(work)
+    .then(
+      () => true,
+      () => false,
+    );
 }
 
 /** Only a client that shares the cluster's disk can do this. */
@@ -48,5 +68,5 @@ export function newRunId(): string {
 /** A new folder that readers of `parent` skip. It is removed when the run ends, unless `keep` is called. */
 export function temporaryFolder(cluster: Cluster, parent: Place): { folder: Place; keep(): void } {
   const folder = below(parent, `_saltjoin-spark-${newRunId()}`);
-  return { folder, keep: cluster.onClose(urlOf(folder), (options) => removeFolder(cluster, folder, options)) };
+  return { folder, keep: cluster.onClose(urlOf(folder), (options) => removeFolder(cluster, folder, options, folder)) };
 }

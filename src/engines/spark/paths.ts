@@ -54,6 +54,10 @@ export function below({ root, path }: Place, name: string): Place {
   return { root, path: `${path}/${name}` };
 }
 
+export function above({ root, path }: Place): Place {
+  return { root, path: path.replace(/\/[^/]*$/, '') };
+}
+
 /** A glob that matches only this place. */
 export function globOf(place: Place): string {
   return urlOf({ ...place, path: escapeGlob(place.path) });

@@ -41,14 +41,18 @@ export async function refuseUnreadableColumns(cluster: Cluster, side: SqlSide): 
   }
 }
 
+export function mayBeRenamed(names: readonly string[]): boolean {
+  return names.some((name) => VARIABLE.test(name));
+}
+
 export async function refuseRenamedColumns(
   cluster: Cluster,
   relation: string,
   names: readonly string[],
 ): Promise<void> {
-  if (!names.some((name) => VARIABLE.test(name))) return;
+  if (!mayBeRenamed(names)) return;
   const written = await cluster.ask((session) => session.schema({ sql: `SELECT * FROM ${relation}` }));
-  const renamed = names.find((name, place) => written[place]?.name !== name);
+  const renamed = names.find((name) => !written.some((field) => field.name === name));
   if (renamed !== undefined)
     throw new JoinError('INVALID_OPTION', `Spark cannot write the name ${quote(renamed)}: ${WHY}.`);
 }

@@ -14,6 +14,8 @@ export type Relation =
   /** The paths are Hadoop globs, and the schema is DDL. */
   | { format: string; paths: readonly string[]; options?: Readonly<Record<string, string>>; schema?: string }
   | { table: string }
+  /** The expressions are SQL. */
+  | { project: Relation; expressions: readonly string[] }
   /** Sent inside the plan, so it must be small. */
   | { local: Table }
   | { rename: Relation; names: readonly string[] }
@@ -28,6 +30,8 @@ export interface WriteTarget {
   format?: string;
   mode?: 'error' | 'overwrite' | 'append';
   options?: Readonly<Record<string, string>>;
+  /** Into a table that keeps its definition: by the columns' places, or by their names and atomically, as Iceberg can. */
+  insert?: 'byPlace' | 'atomically';
   partitionBy?: readonly string[];
   bucketBy?: { columns: readonly string[]; buckets: number };
 }
@@ -55,6 +59,10 @@ function bodyOf(relation: Relation): object {
   if ('sql' in relation) return { sql: { query: relation.sql, args: literals(relation.parameters) } };
   if ('paths' in relation) return { read: { data_source: relation } };
   if ('table' in relation) return { read: { named_table: { unparsed_identifier: relation.table } } };
+  if ('project' in relation) {
+    const expressions = relation.expressions.map((expression) => ({ expression_string: { expression } }));
+    return { project: { input: relationMessage(relation.project), expressions } };
+  }
   if ('local' in relation) return { local_relation: { data: tableToIPC(relation.local, 'stream') } };
   if ('rename' in relation) return { to_df: { input: relationMessage(relation.rename), column_names: relation.names } };
   if ('drop' in relation) return { drop: { input: relationMessage(relation.drop), column_names: relation.names } };
@@ -70,6 +78,7 @@ function relationMessage(relation: Relation): object {
 export function metricNamesIn(relation: Relation): Record<string, string[]> {
   if ('rename' in relation) return metricNamesIn(relation.rename);
   if ('drop' in relation) return metricNamesIn(relation.drop);
+  if ('project' in relation) return metricNamesIn(relation.project);
   if (!('observe' in relation)) return {};
   const names = relation.metrics.map((metric) => /\sAS\s+`?(\w+)`?$/i.exec(metric)?.[1] ?? metric);
   return { ...metricNamesIn(relation.observe), [relation.name]: names };
@@ -88,7 +97,11 @@ export function viewPlan(name: string, relation: Relation): object {
 }
 
 export function writePlan(relation: Relation, target: WriteTarget): object {
-  const { path, table, bucketBy } = target;
+  const { path, table, bucketBy, insert } = target;
+  if (insert === 'atomically') {
+    const overwrite = { mode: 'MODE_OVERWRITE', overwrite_condition: { expression_string: { expression: 'TRUE' } } };
+    return { command: { write_operation_v2: { input: relationMessage(relation), table_name: table, ...overwrite } } };
+  }
   const write_operation = {
     input: relationMessage(relation),
     source: target.format ?? 'parquet',
@@ -98,7 +111,7 @@ export function writePlan(relation: Relation, target: WriteTarget): object {
     ...(table === undefined
       ? { path, options: target.options }
       : {
-          table: { table_name: table, save_method: 'TABLE_SAVE_METHOD_SAVE_AS_TABLE' },
+          table: { table_name: table, save_method: `TABLE_SAVE_METHOD_${insert ? 'INSERT_INTO' : 'SAVE_AS_TABLE'}` },
           options: path === undefined ? target.options : { ...target.options, path },
         }),
   };

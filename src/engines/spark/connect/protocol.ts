@@ -118,6 +118,7 @@ message FetchErrorDetailsResponse {
 message Command {
   oneof command_type {
     WriteOperation write_operation = 2; CreateDataFrameViewCommand create_dataframe_view = 3; SqlCommand sql_command = 5;
+    WriteOperationV2 write_operation_v2 = 4;
   }
 }
 // Spark 4 has newer fields for SQL and its parameters, but takes these too, which are all that 3.5 has.
@@ -133,8 +134,14 @@ message WriteOperation {
   message BucketBy { repeated string bucket_column_names = 1; int32 num_buckets = 2; }
   message SaveTable {
     string table_name = 1; TableSaveMethod save_method = 2;
-    enum TableSaveMethod { TABLE_SAVE_METHOD_UNSPECIFIED = 0; TABLE_SAVE_METHOD_SAVE_AS_TABLE = 1; }
+    enum TableSaveMethod {
+      TABLE_SAVE_METHOD_UNSPECIFIED = 0; TABLE_SAVE_METHOD_SAVE_AS_TABLE = 1; TABLE_SAVE_METHOD_INSERT_INTO = 2;
+    }
   }
+}
+message WriteOperationV2 {
+  Relation input = 1; string table_name = 2; Mode mode = 7; Expression overwrite_condition = 8;
+  enum Mode { MODE_UNSPECIFIED = 0; MODE_OVERWRITE = 2; }
 }
 
 // ---- Relations
@@ -142,7 +149,7 @@ message WriteOperation {
 message Relation {
   RelationCommon common = 1;
   oneof rel_type {
-    Read read = 2; SQL sql = 10; LocalRelation local_relation = 11;
+    Read read = 2; Project project = 3; SQL sql = 10; LocalRelation local_relation = 11;
     ToDF to_df = 18; Drop drop = 21; CollectMetrics collect_metrics = 29;
   }
 }
@@ -152,6 +159,7 @@ message LocalRelation { bytes data = 1; }
 message ToDF { Relation input = 1; repeated string column_names = 2; }
 message Drop { Relation input = 1; repeated string column_names = 3; }
 message CollectMetrics { Relation input = 1; string name = 2; repeated Expression metrics = 3; }
+message Project { Relation input = 1; repeated Expression expressions = 3; }
 message Read {
   oneof read_type { NamedTable named_table = 1; DataSource data_source = 2; }
   message NamedTable { string unparsed_identifier = 1; }

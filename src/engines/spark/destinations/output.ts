@@ -1,12 +1,12 @@
 /** Says what a write has left. It ignores an abort, since the output is in place by then. */
 import { stat } from 'node:fs/promises';
-import { JoinError } from '../../../errors.js';
 import { mapConcurrently } from '../../../storage/tasks.js';
 import type { Cluster } from '../cluster.js';
 import type { Relation, RunOptions } from '../connect/index.js';
 import { rowsOf } from '../measure.js';
 import { clientPathOf, mayBeLocal, type Place, placeOfUri } from '../paths.js';
 import { metadataColumnBeside } from '../sql/text.js';
+import { nullIfRefused } from './outlet.js';
 
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
 
@@ -54,12 +54,6 @@ export async function countOutput(
 export async function countRows(cluster: Cluster, relation: string, options: RunOptions): Promise<number> {
   const [row] = await rowsOf(cluster, `SELECT count(*) AS count FROM ${relation}`, options);
   return Number(row?.count);
-}
-
-/** Null when Spark has answered, and said no. */
-export function nullIfRefused(error: unknown): null {
-  if (error instanceof JoinError && error.code !== 'ABORTED' && error.code !== 'ENGINE_UNAVAILABLE') return null;
-  throw error;
 }
 
 /** Spark gives 8 EiB for a size that it does not know. */

@@ -1,14 +1,13 @@
-import type { FieldJson } from '../../arrow/fields.js';
-import { JoinError } from '../../errors.js';
-import { findColumns } from '../../plan/names.js';
-import { quote } from '../../plan/wording.js';
+import { JoinError } from '../errors.js';
+import { findColumns } from './names.js';
+import { quote } from './wording.js';
 
 function refuse(what: string): never {
   throw new JoinError('INVALID_OPTION', `\`partitionBy\` ${what}`);
 }
 
-/** The places of the columns that name the folders. The addon checks their types. */
-export function partitionColumnsOf(fields: readonly FieldJson[], partitionBy: readonly string[]): number[] {
+/** The places of the columns that name the folders. Each engine checks their types. */
+export function partitionColumnsOf(fields: readonly { name: string }[], partitionBy: readonly string[]): number[] {
   const names = fields.map(({ name }) => name);
   const columns = findColumns(names, partitionBy, 'The result');
   const repeated = partitionBy.find((_, place) => columns.indexOf(columns[place] ?? -1) !== place);
