@@ -1,0 +1,41 @@
+/**
+ * CSV, TSV and NDJSON on a cluster. One job finds examples of how each column is spelled, the native engine types a
+ * small file of those, and the query converts to its types.
+ */
+import { JoinError } from '../../../errors.js';
+import type { CsvOptions } from '../../../native/contract.js';
+import type { FileInput } from '../../engine.js';
+import type { Cluster } from '../cluster.js';
+import { surveyCsv } from './csv.js';
+import { Folders } from './folders.js';
+import { surveyNdjson } from './ndjson.js';
+import type { TextFiles } from './survey.js';
+import type { SurveyedText, TextFormat } from './typing.js';
+
+export { type SurveyedText, type TextFormat, type TypedText, typeSides, typeSource } from './typing.js';
+
+const REFUSED_OPTIONS: [keyof CsvOptions, remedy: string][] = [
+  ['encoding', 'Convert the files to UTF-8'],
+  ['skipRows', 'Remove the lines above the header'],
+  ['skipFooter', 'Remove the last lines'],
+  ['comment', 'Remove those lines'],
+];
+
+export async function surveyText(
+  cluster: Cluster,
+  input: FileInput,
+  format: TextFormat,
+  files: TextFiles,
+): Promise<SurveyedText> {
+  const options = input.csv ?? {};
+  for (const [option, remedy] of REFUSED_OPTIONS) {
+    if (options[option] && !(option === 'encoding' && /^utf-?8$/i.test(options.encoding ?? ''))) {
+      const message = `The Spark engine does not take \`csv.${option}\`. ${remedy}, or join without \`engine\`.`;
+      throw new JoinError('INVALID_OPTION', message);
+    }
+  }
+  const path = input.paths[0] ?? files.path;
+  const task = { cluster, files, options, path };
+  const survey = await (format === 'ndjson' ? surveyNdjson(task) : surveyCsv(task, format === 'tsv' ? '\t' : ','));
+  return { ...survey, input, format, path, folders: new Folders(files, path, survey.uris) };
+}
