@@ -43,7 +43,7 @@ describeSpark('on Spark', () => {
     await refuses(`${folder}/delta`, 'INVALID_SOURCE', '{ table }');
     await refuses([facts, `${folder}/absent`], 'FILE_NOT_FOUND', 'absent');
     await refuses([facts, facts], 'INVALID_SOURCE', 'twice');
-    await refuses(await save(FACTS, `${folder}/facts.csv`), 'INVALID_SOURCE', 'Parquet');
+    await refuses(await save(FACTS, `${folder}/facts.arrow`), 'INVALID_SOURCE', 'Parquet');
     await refuses(FACTS, 'INVALID_SOURCE', 'the cluster can reach');
     await refuses({ table: 'absent; DROP TABLE t' }, 'FILE_NOT_FOUND', 'absent; DROP');
     const garbled = await save([{ k: 1n, [variable('user.name')]: 1 }], `${folder}/variable.parquet`);

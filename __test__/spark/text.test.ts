@@ -1,5 +1,5 @@
 /** Text files give the native engine's names, types and values on Spark, or are refused. */
-import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { DataType, Table } from 'apache-arrow';
@@ -7,10 +7,13 @@ import { afterAll, expect, test } from 'vitest';
 import { batchesToObjects } from '../../src/arrow/index.js';
 import { Cluster } from '../../src/engines/spark/cluster.js';
 import { parseEndpoint } from '../../src/engines/spark/connect/index.js';
+import { findFiles } from '../../src/engines/spark/file-source.js';
 import { tableOf } from '../../src/engines/spark/measure.js';
-import { surveyText, typeSource } from '../../src/engines/spark/text/index.js';
-import { formatOfName } from '../../src/storage/formats.js';
+import { typeSource } from '../../src/engines/spark/text/index.js';
+import { join } from '../../src/index.js';
 import { copyOf, range, scratch } from '../support/joins.js';
+import { Random } from '../support/random.js';
+import { engineWith, expectAgreement, save } from './engines.js';
 import { describeSpark, cluster as shared } from './support/cluster.js';
 
 const lines = (...rows) => `${rows.join('\n')}\n`;
@@ -55,27 +58,16 @@ function described({ schema, batches }) {
 describeSpark('text files on Spark', () => {
   const config = {
     'spark.sql.session.timeZone': 'Asia/Kathmandu',
-    'spark.sql.ansi.enabled': process.env.ANSI ?? 'false',
+    'spark.sql.ansi.enabled': 'false',
     'spark.sql.shuffle.partitions': '2',
   };
   const settings = { threads: 1, signal: new AbortController().signal };
   const cluster = new Cluster(parseEndpoint({ url: shared.url || 'sc://127.0.0.1:1' }), config, settings);
   afterAll(() => cluster.close());
 
-  async function onSpark(folder, csv, key = 'id', columns?) {
-    const urls = readdirSync(folder, { recursive: true })
-      .map((name) => `${folder}/${name}`)
-      .filter((path) => statSync(path).isFile())
-      .sort();
-    const input = { kind: 'files', paths: [folder], csv };
-    const text = await surveyText(cluster, input, formatOfName(urls[0]), {
-      path: folder,
-      options: {},
-      urls,
-      view: 't',
-    });
-    const { query } = await typeSource(cluster, text, columns ?? [key]);
-    return query;
+  async function onSpark(folder, csv, key = 'id') {
+    const { text } = await findFiles(cluster, { kind: 'files', paths: [folder], csv }, 'text');
+    return (await typeSource(cluster, text, [key])).query;
   }
 
   async function expectSame(files, csv?, key = 'id') {
@@ -127,6 +119,34 @@ describeSpark('text files on Spark', () => {
       empty_text: ['""'],
     };
     await expectSame({ 'a.csv': csvOf(columns) });
+  });
+
+  test('types random columns, in files that are split among tasks', async () => {
+    const random = new Random(15);
+    const digits = (most) =>
+      range(1 + random.below(most))
+        .map(() => random.pick([0, 0, 1, 5, 9]))
+        .join('');
+    const double = () => random.fraction() * 10 ** (random.below(12) - 4);
+    const kinds = [
+      () => String(random.below(2000) - 1000),
+      () => digits(20),
+      () => `${random.below(100)}.${digits(3)}`,
+      () => double().toFixed(2),
+      () => String(double()),
+      () => double().toPrecision(17),
+      () => String(Math.fround(double())),
+      () => `0.1${digits(17)}3`,
+      () => `2023-0${1 + random.below(3)}-${27 + random.below(3)}`,
+      () => new Date(random.below(2 ** 40)).toISOString(),
+      () => random.pick(['true', 'False', '', '""', 'NaN', '"a,""b"', ' 1']),
+    ];
+    const columns = range(24).map((column) => {
+      const [usual, rare] = [kinds[column % kinds.length], random.pick(kinds)];
+      return [`c${column}`, range(120).map(() => (column >= kinds.length && random.chance(0.02) ? rare() : usual()))];
+    });
+    await cluster.ask((session) => session.configure({ 'spark.sql.files.maxPartitionBytes': '16000' }));
+    await expectSame({ 'a.csv': csvOf(Object.fromEntries(columns)) });
   });
 
   test('leaves dates that nothing settles as text', () =>
@@ -198,5 +218,33 @@ describeSpark('text files on Spark', () => {
     ['bad JSON', { 'a.ndjson': '{"id":1}\n{"id":[01]}\n' }, /a\.ndjson: the JSON "\[01\]" is not valid/],
   ])('refuses %s', async ([, files, message, csv]) => {
     await expect(onSpark(folderOf(files), csv)).rejects.toThrow(message);
+  });
+
+  test('parses a key to the typed side, and gives it as it was written', async () => {
+    const folder = folderOf({ 'a.csv': lines('zip,n,when', '00501,1,4 Mar 2024', '7, x ,', '8,3,'), 'README.md': '' });
+    const typed = await save([{ zip: 501n }, { zip: 7n }], `${scratch()}/typed.parquet`);
+    const source = { path: folder, where: "n <> '3'" };
+    const { warnings } = await expectAgreement(source, typed, { on: 'zip', how: 'left', select: ['zip', 'n'] });
+    expect(warnings.join('\n')).toContain(`In ${folder}, the spaces around values of "n" were dropped`);
+    const merged = join(source, typed, { on: 'zip', how: 'full', select: ['zip'], engine: engineWith() });
+    await expect(merged.toRows()).rejects.toThrow('Use `leftOn` and `rightOn`');
+  });
+
+  test('compares both keys as text if one is, and picks by the order of files and lines', async () => {
+    const left = folderOf({ 'a.ndjson': lines('{"k":"42"}', '{"k":"0042"}', '{"k":"7"}') });
+    const right = folderOf({
+      'a.csv': lines('k,v', '42,1', '7,2', '7,3'),
+      'b.csv': lines('k,v', '42,4', '42,5', '9,6', '9,7'),
+    });
+    await expectAgreement(left, right, { on: 'k', how: 'left', pick: 'last' });
+  });
+
+  test('fails if a file no longer fits', async () => {
+    const folder = folderOf({ 'a.csv': lines('id,a', '1,22') });
+    const query = await onSpark(folder);
+    writeFileSync(`${folder}/a.csv`, lines('id,a', '1.5,'));
+    await expect(tableOf(cluster, query)).rejects.toThrow(/a\.csv: column "id" has a value that does not fit/);
+    writeFileSync(`${folder}/a.csv`, lines('id,a', '1,2,'));
+    await expect(tableOf(cluster, `SELECT id FROM (${query})`)).rejects.toThrow('a record no longer fits');
   });
 });

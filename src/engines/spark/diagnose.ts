@@ -6,12 +6,16 @@ import type { Cluster } from './cluster.js';
 import { explainFailure } from './failures.js';
 import { answersTo } from './measure.js';
 import { openInput } from './open.js';
+import { typedSource } from './sources.js';
 import { bindSource } from './sql/bind.js';
 import { CensusQuery } from './sql/census.js';
+import { typeSource } from './text/index.js';
 import { refuseUnreadableColumns } from './variables.js';
 
 export async function takeCensus(cluster: Cluster, input: Input, task: CensusTask): ReturnType<Session['takeCensus']> {
-  const { source } = await openInput(cluster, input);
+  const { source: found } = await openInput(cluster, input);
+  const source =
+    'text' in found ? await typedSource(cluster, found, await typeSource(cluster, found.text, task.on)) : found;
   const columns = findKeyColumns(source.columns, task.on);
   const side = bindSource(
     source,

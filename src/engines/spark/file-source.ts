@@ -1,12 +1,13 @@
 /** Makes Spark read the files of a source that the native engine would read. */
 import { JoinError } from '../../errors.js';
-import { formatOfSourceName, isNote } from '../../storage/formats.js';
+import { isNote } from '../../storage/formats.js';
 import { mapConcurrently } from '../../storage/tasks.js';
 import type { FileInput } from '../engine.js';
 import type { Cluster } from './cluster.js';
 import { findLoggedTable, listFiles } from './files.js';
 import { escapeGlob, globOf, type Place, placeOf, urlOf } from './paths.js';
 import { parquetAt } from './sql/text.js';
+import { type SurveyedText, surveyText, textFilesAmong } from './text/index.js';
 
 const WILDCARD = /[*?[{]/;
 const MERGES_SCHEMAS = 'spark.sql.parquet.mergeSchema';
@@ -22,13 +23,11 @@ export interface Scope {
   files: Place[];
 }
 
-/** Parquet is a `relation`, with Spark's own columns for a row's place. Other formats are a whole `query`. */
-export type FoundFiles = { scopes: Scope[]; setup: string[] } & ({ relation: string } | { query: string });
+/** Parquet is a `relation`. The types of `text` are still open, since the other side's keys bear on them. */
+export type FoundFiles = { scopes: Scope[] } & ({ setup: string[]; relation: string } | { text: SurveyedText });
 
 /** `view` is a name that this source's temporary views may start with. */
-export async function findFiles(cluster: Cluster, input: FileInput, _view: string): Promise<FoundFiles> {
-  if (input.csv || input.sheet || (input.format ?? 'parquet') !== 'parquet')
-    throw onlyParquet('INVALID_OPTION', 'Leave out `format` and `csv`.');
+export async function findFiles(cluster: Cluster, input: FileInput, view: string): Promise<FoundFiles> {
   const scopes = await mapConcurrently(input.paths, (path) => find(cluster, path));
   const [{ base }] = scopes as [Scope];
   if (scopes.some((scope) => scope.base.root !== base.root)) {
@@ -36,11 +35,23 @@ export async function findFiles(cluster: Cluster, input: FileInput, _view: strin
   }
   const files = scopes.flatMap((scope) => scope.files.map(urlOf));
   refuseRepeats(files);
-  const options = { ...folderOptions(scopes), ...nameOptions(cluster, files, input) };
   const path = globOfAll(
     base,
     scopes.map(({ pattern }) => pattern),
   );
+  const folders = folderOptions(scopes);
+  const chosen = textFilesAmong(cluster, input, scopes);
+  if (chosen) {
+    const patterns = chosen.files.map((file) => escapeGlob(file.path));
+    const own = {
+      path: patterns.length < files.length ? globOfAll(base, patterns) : path,
+      files: chosen.files,
+      base: folders.recursiveFileLookup || scopes.flatMap(foldersOf).length === 0 ? undefined : base,
+      view,
+    };
+    return { scopes, text: await surveyText(cluster, input, chosen.format, own) };
+  }
+  const options = { ...folders, ...nameOptions(cluster, files) };
   // Otherwise Spark takes the columns of one file, and drops those that only others have.
   if (!(await cluster.isSpark3()))
     return { scopes, setup: [], relation: parquetAt(path, { mergeSchema: 'true', ...options }) };
@@ -138,10 +149,8 @@ function folderOptions(scopes: readonly Scope[]): Record<string, string> {
   );
 }
 
-function nameOptions(cluster: Cluster, files: readonly string[], { format }: FileInput): Record<string, string> {
+function nameOptions(cluster: Cluster, files: readonly string[]): Record<string, string> {
   const isSkipped = (file: string) => isNote(file.slice(file.lastIndexOf('/') + 1));
-  const other = format ? undefined : files.find((file) => (formatOfSourceName(file) ?? 'parquet') !== 'parquet');
-  if (other) throw onlyParquet('INVALID_SOURCE', `Convert ${other}, or give it as { table }.`);
   const notes = files.filter(isSkipped);
   const data = files.filter((file) => !isSkipped(file));
   if (notes.length === 0 || data.length === 0 || !data.every((file) => file.endsWith('.parquet'))) return {};
@@ -149,8 +158,4 @@ function nameOptions(cluster: Cluster, files: readonly string[], { format }: Fil
     `Skipped what is not data: ${notes[0]}${notes.length > 1 ? ` and ${notes.length - 1} more` : ''}.`,
   );
   return { pathGlobFilter: '*.parquet' };
-}
-
-function onlyParquet(code: 'INVALID_OPTION' | 'INVALID_SOURCE', advice: string): JoinError {
-  return new JoinError(code, `On Spark, a source's files must be Parquet. ${advice}`);
 }

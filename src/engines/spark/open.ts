@@ -7,12 +7,13 @@ import type { Input, JoinTask } from '../engine.js';
 import { findBuckets } from './buckets.js';
 import type { Cluster } from './cluster.js';
 import { type Binding, type InnerJoin, SparkJoin } from './join.js';
-import { fileUrisOf, type OpenSource, openSource } from './sources.js';
+import { fileUrisOf, type OpenSource, openSource, typedSource, type UntypedSource } from './sources.js';
 import { bindSides, needsRightOrder } from './sql/bind.js';
 import { widthOf } from './sql/types.js';
+import { type TypedText, typeSides } from './text/index.js';
 import { refuseUnreadableColumns } from './variables.js';
 
-type Opened = { source: OpenSource; inner?: InnerJoin };
+type Opened = { source: OpenSource | UntypedSource; inner?: InnerJoin };
 
 export async function openJoin(cluster: Cluster, task: JoinTask): Promise<SparkJoin> {
   const opening = openInput(cluster, task.left);
@@ -23,9 +24,10 @@ export async function openJoin(cluster: Cluster, task: JoinTask): Promise<SparkJ
     task.right === task.left ? opening : openInput(cluster, task.right),
     cluster.defaults(),
   ]);
-  const layout = layOut(left.source.columns, other.source.columns, task.shape, task.skewOn);
+  const typed = await withTypes(cluster, task, { left: left.source, right: other.source });
+  const layout = layOut(typed.left.columns, typed.right.columns, task.shape, task.skewOn);
   const { spec } = layout;
-  const given = { left: left.source, right: await withOrder(cluster, other.source, spec) };
+  const given = { left: typed.left, right: await withOrder(cluster, typed.right, spec) };
   const portable = bindSides(given.left, given.right, spec);
   const { sources, keys, ...bucketing } = await findBuckets(cluster, given, layout, task.strategy === 'bucketed');
   const join = bindSides(sources.left, sources.right, spec);
@@ -59,6 +61,17 @@ export async function openInput(cluster: Cluster, input: Input): Promise<Opened>
     return { source: await openSource(cluster, input) };
   const inner = { join: input.join, ...(await input.start()) };
   return { source: await inner.join.asSource(), inner };
+}
+
+async function withTypes(cluster: Cluster, task: JoinTask, sources: Record<Side, Opened['source']>) {
+  const known = (source: Opened['source']) => ('text' in source ? source.text : source.fields);
+  const hasText = SIDES.some((side) => 'text' in sources[side]);
+  const types = hasText
+    ? await typeSides(cluster, task, { left: known(sources.left), right: known(sources.right) })
+    : {};
+  const typed = async (source: Opened['source'], side: Side) =>
+    'text' in source ? typedSource(cluster, source, types[side] as TypedText) : source;
+  return { left: await typed(sources.left, 'left'), right: await typed(sources.right, 'right') };
 }
 
 async function withOrder(cluster: Cluster, source: OpenSource, spec: JoinSpec): Promise<OpenSource> {

@@ -10,6 +10,7 @@ import { placeOfUri, urlOf } from './paths.js';
 import { filterOf } from './sql/predicate.js';
 import { FILE, ROW, type SqlSource } from './sql/sides.js';
 import { identifier, metadataColumnBeside, tableIdentifier, tableNameParts } from './sql/text.js';
+import type { SurveyedText, TypedText } from './text/index.js';
 
 export interface OpenSource extends SqlSource {
   columns: SourceColumns;
@@ -22,6 +23,12 @@ export interface OpenSource extends SqlSource {
   description: TableDescription;
 }
 
+/** Text files, whose types depend on the keys that they are joined by. */
+export interface UntypedSource {
+  text: SurveyedText;
+  scopes: Scope[];
+}
+
 /** As Spark names them. A view has none of these. */
 interface TableDescription {
   location?: string;
@@ -31,7 +38,7 @@ interface TableDescription {
 
 type View = Pick<SqlSource, 'query' | 'view' | 'fields' | 'hasPositions'>;
 
-export async function openSource(cluster: Cluster, input: Input): Promise<OpenSource> {
+export async function openSource(cluster: Cluster, input: Input): Promise<OpenSource | UntypedSource> {
   if (input.kind === 'batches' || input.kind === 'result') {
     throw new JoinError(
       'INVALID_SOURCE',
@@ -40,6 +47,7 @@ export async function openSource(cluster: Cluster, input: Input): Promise<OpenSo
     );
   }
   const source = await (input.kind === 'table' ? openTable(cluster, input) : openFiles(cluster, input));
+  if ('text' in source) return source;
   const columns = { names: source.fields.map(({ name }) => name), only: input.columns };
   return { ...source, columns, filter: input.where && filterOf(input.where, source.fields) };
 }
@@ -52,11 +60,20 @@ async function openTable(cluster: Cluster, { name }: TableInput) {
 
 async function openFiles(cluster: Cluster, input: FileInput) {
   const name = cluster.newViewName();
-  const { scopes, setup, ...found } = await findFiles(cluster, input, name);
-  const view = await ('query' in found
-    ? createView(cluster, name, found.query)
-    : viewOfRelation(cluster, name, found.relation));
-  return { ...view, setup, relation: name, scopes, isTable: false, description: {} };
+  const found = await findFiles(cluster, input, name);
+  if ('text' in found) return found;
+  const view = await viewOfRelation(cluster, name, found.relation);
+  return { ...view, setup: found.setup, relation: name, scopes: found.scopes, isTable: false, description: {} };
+}
+
+export async function typedSource(
+  cluster: Cluster,
+  { text: { input, setup }, scopes }: UntypedSource,
+  { query, columns }: TypedText,
+): Promise<OpenSource> {
+  const view = await createView(cluster, cluster.newViewName(), query);
+  const filter = input.where && filterOf(input.where, view.fields);
+  return { ...view, setup, columns, filter, relation: view.view, scopes, isTable: false, description: {} };
 }
 
 /** Reading a schema from files takes a job, so the usual name of Spark's metadata column is tried without one. */

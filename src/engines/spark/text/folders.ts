@@ -5,10 +5,9 @@ import { JoinError } from '../../../errors.js';
 import { quote } from '../../../plan/wording.js';
 import { ownerOfPart } from '../../../storage/destinations/journal.js';
 import { partitionOf } from '../../../storage/sources/hive.js';
-import { placeOf, placeOfUri } from '../paths.js';
+import { type Place, placeOfUri } from '../paths.js';
 import { stringLiteral } from '../sql/text.js';
 import { extracted, FILE_PATH } from './expressions.js';
-import type { TextFiles } from './survey.js';
 import { converted } from './values.js';
 
 export class Folders {
@@ -21,10 +20,10 @@ export class Folders {
   readonly #hasNotedTypes: boolean;
 
   /** `uris` are those of the files that are not empty. */
-  constructor({ path, options }: TextFiles, source: string, uris: readonly string[]) {
-    this.#root = placeOf(options.basePath ?? path.replace(/\\(.)/gs, '$1'), 'INTERNAL').path;
+  constructor(base: Place | undefined, source: string, uris: readonly string[]) {
+    this.#root = base?.path ?? '';
     this.#source = source;
-    const below = uris.map((uri) => placeOfUri(uri).path).filter((file) => file.startsWith(`${this.#root}/`));
+    const below = base ? uris.map((uri) => placeOfUri(uri).path) : [];
     this.#hasNotedTypes = below.some(ownerOfPart);
     for (const file of below.sort()) {
       const folder = file.slice(this.#root.length + 1, file.lastIndexOf('/') + 1);

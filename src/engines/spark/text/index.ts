@@ -12,6 +12,7 @@ import { surveyNdjson } from './ndjson.js';
 import type { TextFiles } from './survey.js';
 import type { SurveyedText, TextFormat } from './typing.js';
 
+export { textFilesAmong } from './choose.js';
 export { type SurveyedText, type TextFormat, type TypedText, typeSides, typeSource } from './typing.js';
 
 const REFUSED_OPTIONS: [keyof CsvOptions, remedy: string][] = [
@@ -37,5 +38,5 @@ export async function surveyText(
   const path = input.paths[0] ?? files.path;
   const task = { cluster, files, options, path };
   const survey = await (format === 'ndjson' ? surveyNdjson(task) : surveyCsv(task, format === 'tsv' ? '\t' : ','));
-  return { ...survey, input, format, path, folders: new Folders(files, path, survey.uris) };
+  return { ...survey, input, format, path, folders: new Folders(files.base, path, survey.uris) };
 }

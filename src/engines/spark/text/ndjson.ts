@@ -2,7 +2,6 @@
 import { type FieldJson, kindOf } from '../../../arrow/fields.js';
 import { quote } from '../../../plan/wording.js';
 import { type Row, rowsOf } from '../measure.js';
-import { placeOf } from '../paths.js';
 import { stringLiteral } from '../sql/text.js';
 import { bound, FILE_PATH, isNotUtf8, raised, replaced } from './expressions.js';
 import { JsonSyntax, MAX_DEPTH, textOf } from './json-syntax.js';
@@ -80,7 +79,7 @@ async function rowsAtFullDepth(task: TextTask, objects: string): Promise<Row[]> 
       if (fault)
         throw fileFault(String(row.uri), `the JSON ${quote(String(row.least).slice(0, SHOWN_CHARACTERS))} ${fault}`);
     }
-    const last = rows[MAX_SPELLINGS + task.files.urls.length - 1];
+    const last = rows[MAX_SPELLINGS + task.files.files.length - 1];
     if (last) throw fileFault(String(last.uri), 'its objects have too many different names. Make such objects arrays.');
     if (!rows.some((row) => row.class === 'deeper')) return rows;
   }
@@ -106,7 +105,7 @@ function surveyQuery({ files }: TextTask, objects: string, levels: number): stri
     { length: levels },
     (_, level) => `level${level + 1} AS (SELECT file, row, inline(${opened}) FROM level${level})`,
   );
-  const paths = files.urls.map((url) => stringLiteral(placeOf(url, 'INTERNAL').path));
+  const paths = files.files.map(({ path }) => stringLiteral(path));
   return `WITH level0 AS (
     SELECT file, row, '' AS path, array(0) AS turns, IF(state = 'file', '', json) AS json, state FROM ${objects}
     LATERAL VIEW explode(array('file',
@@ -175,7 +174,12 @@ function expressionOf(node: Node, field: FieldJson, syntax: JsonSyntax, values: 
   const [parts, names, item] = [`parts${depth}`, `names${depth}`, `item${depth}`];
   const childOf = (step: string | null, child: FieldJson) => {
     const own = leaves.filter(({ path }) => path[depth] === step);
-    return expressionOf({ json: item, text: `(${textOf(item)})`, depth: depth + 1, leaves: own }, child, syntax, values);
+    return expressionOf(
+      { json: item, text: `(${textOf(item)})`, depth: depth + 1, leaves: own },
+      child,
+      syntax,
+      values,
+    );
   };
   const ifOpens = (bracket: string, value: string) => {
     const changed = raised(

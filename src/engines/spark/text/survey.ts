@@ -5,16 +5,17 @@ import type { CsvOptions } from '../../../native/contract.js';
 import { matchesOf } from '../../../plan/names.js';
 import type { Cluster } from '../cluster.js';
 import type { Row } from '../measure.js';
-import { clientPathOf, placeOfUri } from '../paths.js';
+import { clientPathOf, type Place, placeOfUri } from '../paths.js';
 import { identifier, stringLiteral } from '../sql/text.js';
 import type { Spelling } from './spellings.js';
 
 export interface TextFiles {
   /** In Hadoop's syntax. */
   path: string;
-  options: Record<string, string>;
   /** In the source's order. */
-  urls: string[];
+  files: Place[];
+  /** The folder above the `column=value` folders, if there are any. */
+  base?: Place;
   /** Unique in the session. The names of the source's views start with it. */
   view: string;
 }
@@ -61,14 +62,12 @@ export async function defineLines(
   { cluster, files }: TextTask,
   options: Record<string, string> = {},
 ): Promise<{ statement: string; lines: string }> {
-  const { basePath, ...given } = files.options;
   const strict = { recursiveFileLookup: 'true', ignoreCorruptFiles: 'false', ignoreMissingFiles: 'false' };
-  const pairs = Object.entries({ path: files.path, ...given, ...strict, ...options }).map((pair) =>
+  const pairs = Object.entries({ path: files.path, ...strict, ...options }).map((pair) =>
     pair.map(stringLiteral).join(' '),
   );
   const view = `${files.view}_lines`;
-  const columns =
-    'input_file_name() AS file, input_file_block_start() AS split, monotonically_increasing_id() AS row';
+  const columns = 'input_file_name() AS file, input_file_block_start() AS split, monotonically_increasing_id() AS row';
   return {
     statement: await defineView(cluster, view, `USING text OPTIONS (${pairs.join(', ')})`),
     lines: `(SELECT ${columns}, value AS line FROM ${identifier(view)})`,

@@ -4,8 +4,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { FieldJson } from '../../../arrow/fields.js';
 import { JoinError } from '../../../errors.js';
-import { SIDES, type Side } from '../../../native/contract.js';
+import { type JoinSpec, SIDES, type Side } from '../../../native/contract.js';
 import { columnsRead, findKeyColumns, layOut, type SourceColumns } from '../../../plan/layout.js';
+import { namesIn } from '../../../plan/matching.js';
+import { matchesOf } from '../../../plan/names.js';
+import { quote } from '../../../plan/wording.js';
 import type { FileInput, Input, JoinTask } from '../../engine.js';
 import { checkDeclaredNames, withReadWarnings } from '../../native/read-warnings.js';
 import { Resources } from '../../native/resources.js';
@@ -30,11 +33,9 @@ export interface SurveyedText extends TextSurvey {
 }
 
 export interface TypedText {
-  setup: string[];
-  /** The source's columns, then those in `compared`, then `saltjoin file` and `saltjoin row`. */
+  /** The source's columns, then those that are only compared, then `saltjoin file` and `saltjoin row`. */
   query: string;
-  /** As in `SourceColumns`. */
-  compared: ReadonlyMap<number, number>;
+  columns: SourceColumns;
 }
 
 /** `keys` are the only columns that will be read. */
@@ -67,6 +68,7 @@ export function typeSides(
     const [own, other] = SIDES.map((side) => ({ ...columnsOf(opened[side]), only: onlyOf(task[side]) }));
     const { spec } = layOut(own as SourceColumns, other as SourceColumns, task.shape, task.skewOn);
     checkMatchedColumns(opened, spec);
+    refuseRespelledMerge(spec);
     return Object.fromEntries(
       SIDES.flatMap((side) => {
         const text = sides[side];
@@ -74,6 +76,17 @@ export function typeSides(
       }),
     );
   });
+}
+
+/** The native engine prints the right side's keys into such a column. */
+function refuseRespelledMerge({ output }: JoinSpec): void {
+  const key = output.find((column) => column.from === 'key' && column.spelling !== undefined);
+  if (!key) return;
+  throw new JoinError(
+    'INCOMPATIBLE_KEYS',
+    `The left key ${quote(key.name)} is spelled otherwise than the right side's type would be, and Spark cannot merge ` +
+      "the two. Use `leftOn` and `rightOn` to keep each side's key, or give it that type in `csv.types`.",
+  );
 }
 
 function onlyOf(input: Input): readonly string[] | undefined {
@@ -125,10 +138,12 @@ class Samples {
     return start + pieces.map((piece) => piece.replace(place, (_, index) => this.#paths[index] ?? '')).join('');
   }
 
-  /** Throws if Spark cannot give the values of a column that is `used`. Reading any other such column fails the query. */
-  typed(text: SurveyedText, source: OpenSource, used: readonly number[]): TypedText {
+  /** Throws if Spark cannot give the values of a column that is `read` or filtered by. Reading any other such column fails the query. */
+  typed(text: SurveyedText, source: OpenSource, read: readonly number[]): TypedText {
     const { fields, warnings = [] } = source.native;
     const { names, compared = new Map<number, number>() } = columnsOf(source);
+    const filtered = text.input.where ? namesIn({ options: {}, tree: text.input.where }, 'left') : [];
+    const used = [...read, ...filtered.flatMap((name) => matchesOf(names, name))];
     const originals = new Map([...compared].map(([original, further]) => [further, original]));
     const expressionOf = (field: FieldJson, place: number) => {
       const original = originals.get(place) ?? place;
@@ -148,11 +163,11 @@ class Samples {
 
     // What a sample says of its first and last rows is not true of the files.
     const native = { ...source.native, warnings: warnings.filter(({ kind }) => kind !== 'source') };
-    for (const warning of listingsOf(withReadWarnings({ ...source, native }, used)).flatMap((own) => own.warnings)) {
+    for (const warning of listingsOf(withReadWarnings({ ...source, native }, read)).flatMap((own) => own.warnings)) {
       const words = this.reworded(warning);
       if (!this.#cluster.warnings.includes(words)) this.#cluster.warnings.push(words);
     }
     const columns = [...selected, 'file AS `saltjoin file`', 'row AS `saltjoin row`'];
-    return { setup: text.setup, query: `SELECT\n  ${columns.join(',\n  ')}\nFROM ${identifier(text.view)}`, compared };
+    return { query: `SELECT\n  ${columns.join(',\n  ')}\nFROM ${identifier(text.view)}`, columns: columnsOf(source) };
   }
 }
