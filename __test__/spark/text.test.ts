@@ -9,6 +9,7 @@ import { Cluster } from '../../src/engines/spark/cluster.js';
 import { parseEndpoint } from '../../src/engines/spark/connect/index.js';
 import { findFiles } from '../../src/engines/spark/file-source.js';
 import { tableOf } from '../../src/engines/spark/measure.js';
+import { ConfiguredSession } from '../../src/engines/spark/session-settings.js';
 import { typeSource } from '../../src/engines/spark/text/index.js';
 import { join } from '../../src/index.js';
 import { copyOf, range, scratch } from '../support/joins.js';
@@ -62,7 +63,10 @@ describeSpark('text files on Spark', () => {
     'spark.sql.shuffle.partitions': '2',
   };
   const settings = { threads: 1, signal: new AbortController().signal };
-  const cluster = new Cluster(parseEndpoint({ url: shared.url || 'sc://127.0.0.1:1' }), config, settings);
+  const cluster = new Cluster(
+    new ConfiguredSession(parseEndpoint({ url: shared.url || 'sc://127.0.0.1:1' }), config),
+    settings,
+  );
   afterAll(() => cluster.close());
 
   async function onSpark(folder, csv, key = 'id') {

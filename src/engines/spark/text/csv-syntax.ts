@@ -98,8 +98,8 @@ export class CsvSyntax {
     return width > 1 ? matches(record, `^${line}(?:\\n${line})++\\z`) : 'FALSE';
   }
 
-  /** For a value without quotes in it. */
   written(value: string): string {
-    return `${this.quote ?? ''}${value}${this.quote ?? ''}`;
+    const { quote } = this;
+    return quote ? quote + value.split(quote).join(quote + quote) + quote : value;
   }
 }

@@ -63,7 +63,7 @@ export async function surveyCsv(task: TextTask, usual: string): Promise<TextSurv
   const columns = Array.from({ length: width }, (): Spelling[] => []);
   for (const row of rows) columns[Number(row.place) - 1]?.push(spellingIn(row));
   const view = `${files.view}_cells`;
-  const hasCommas = /[;\t]/.test(syntax.delimiter) && columns.flat().some(({ name }) => /^[^a-z]*,[09]/.test(name));
+  const hasCommas = /[;\t]/.test(syntax.delimiter) && columns.flat().some(({ name }) => /,[09]/.test(name));
   return {
     setup: [statement, await defineView(cluster, view, `AS ${cellsQuery(layout, records)}`)],
     view,
@@ -117,7 +117,7 @@ async function findLayout({ cluster, options, path }: TextTask, lines: string, u
 }
 
 function isFilled(syntax: CsvSyntax): (field: string) => boolean {
-  return (field) => field.trim() !== '' && field.trim() !== syntax.written('');
+  return (field) => field.replaceAll(syntax.quote ?? ' ', '').trim() !== '';
 }
 
 /** A record starts at each line that has an even number of quotes before it. */
@@ -258,7 +258,7 @@ function storedColumns({ syntax, first, hasHeader, width }: Layout, columns: rea
 function markShownBy(spellings: readonly Spelling[]): Mark | undefined {
   const telling = spellings
     .flatMap(({ examples }) => examples)
-    .find((example) => /[.,]/.test(example) && !/^[-+]?[1-9]\d{0,2}[.,]\d{3}$/.test(example));
+    .find((example) => /[.,]/.test(example) && !/^[-+]?[1-9]\d{0,2}[.,]\d{3}(?:e.*)?$/i.test(example));
   const marks = (telling?.match(/[.,]/g) ?? []) as Mark[];
   const [last, isRepeated] = [marks.at(-1), marks.at(-1) === marks.at(-2)];
   return last && isRepeated ? (last === '.' ? ',' : '.') : last;

@@ -103,7 +103,8 @@ function fateInDouble(value: string): string {
       ['magnitude', 'abs(try_cast(plain AS DOUBLE))'],
     ],
     `CASE
-      WHEN magnitude IS NULL OR magnitude NOT BETWEEN 1e-290D AND 1e290D THEN IF(digits = '', '', '${UNSURE}')
+      WHEN magnitude IS NULL THEN IF(length(digits) <= ${SAFE_DIGITS} AND NOT contains(lower(plain), 'e'), '', '${UNSURE}')
+      WHEN magnitude NOT BETWEEN 1e-290D AND 1e290D THEN IF(digits = '', '', '${UNSURE}')
       WHEN length(${replaced('digits', '0+$')}) <= ${SAFE_DIGITS} THEN ''
       ELSE ${exact} END`,
   );

@@ -84,7 +84,7 @@ export function converted(text: string, field: FieldJson, values: Values): strin
     );
   }
   const cast = `IF(${matchesWhole(text, pattern)}, try_cast(${respelled(text)} AS ${type}), NULL)`;
-  const checked = kindOf(field) === 'float' ? `IF(${isLostIn(type, text, cast)}, NULL, ${cast})` : cast;
+  const checked = kindOf(field) === 'float' ? `IF(${isLostIn(type, respelled(text), cast)}, NULL, ${cast})` : cast;
   return `IF(${text} <> '', coalesce(${checked}, ${changed}), NULL)`;
 }
 
