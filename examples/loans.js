@@ -1,11 +1,13 @@
 // What `npm start` runs: generates a skewed job, then explains and joins it on the command line.
 // Usage: node examples/loans.js [FOLDER] [LOANS]
 import { spawnSync } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import { writeLoansJob } from './loans-data.js';
 
 const [folder = '.cache/loans', loanCount = '1000000'] = process.argv.slice(2);
-const bin = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
+const require = createRequire(import.meta.url);
+const bin = join(require.resolve('saltjoin/package.json'), '..', require('saltjoin/package.json').bin.saltjoin);
 
 function saltjoin(remark, commandLine) {
   console.log(`\n# ${remark}\n$ saltjoin ${commandLine}\n`);

@@ -11,9 +11,7 @@ const customers = [
   { customer: 'c2', city: 'Lima' },
 ];
 
-const job = join(orders, customers, { on: 'customer', how: 'left', indicator: 'found', validate: 'm:1' });
-const rows = await job.toRows();
-
-// A join promises no order.
-console.table(rows.sort((a, b) => a.order - b.order));
+const options = { on: 'customer', how: 'left', indicator: 'found', validate: 'm:1', keepOrder: true };
+const job = join(orders, customers, options);
+console.table(await job.toRows());
 console.log(`${job.report.rows.leftMatched} of ${job.report.rows.left} orders have a customer`);

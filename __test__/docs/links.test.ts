@@ -3,7 +3,7 @@ import { join, posix } from 'node:path';
 import Slugger from 'github-slugger';
 import { expect, test } from 'vitest';
 import { ROOT } from '../cli/harness.js';
-import { PAGES, tokensOf } from './pages.js';
+import { GUIDE_INDEX, GUIDES, PAGES, tokensOf } from './pages.js';
 
 function linksOf(page: string) {
   const local = tokensOf(page, 'link', 'image').filter(({ href }) => !/^https?:/.test(href));
@@ -24,7 +24,14 @@ test.each(PAGES)('the links in %s lead to files and headings', (page) => {
   expect(linksOf(page).filter(isBroken)).toEqual([]);
 });
 
-test('the README links to every page', () => {
-  const linked = linksOf('README.md').map(({ target }) => target);
-  expect(PAGES.filter((page) => !linked.includes(page))).toEqual(['README.md']);
+const unlinked = (from: string, pages: string[]) =>
+  pages.filter((page) => page !== from && !linksOf(from).some(({ target }) => target === page));
+
+test('the README links to every reference page, and to the index of the guides', () => {
+  const pages = PAGES.filter((page) => !GUIDES.includes(page));
+  expect(unlinked('README.md', pages)).toEqual([]);
+});
+
+test('the index links to every guide', () => {
+  expect(unlinked(GUIDE_INDEX, GUIDES)).toEqual([]);
 });
