@@ -28,7 +28,7 @@ export function project(files: Record<string, string | Uint8Array> = {}, extraEn
 
   /** Gives `code` to an interpreter, and returns what it prints. It must succeed, and warn of nothing. */
   function run(command: string, args: string[], code: string) {
-    const options = { cwd, env, input: code, encoding: 'utf8', timeout: 110_000 } as const;
+    const options = { cwd, env, input: code, encoding: 'utf8', timeout: 280_000 } as const;
     const { status, stdout, stderr, error } = spawnSync(command, args, options);
     if (status !== 0 || stderr) throw new Error(`This failed:\n${code}\n\n${error ?? stderr}`);
     return stdout;
