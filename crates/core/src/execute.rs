@@ -13,7 +13,7 @@ use crate::{
     source::Projected,
 };
 
-const REHEARSAL_PARTITIONS: usize = 64;
+const DRY_RUN_PARTITIONS: usize = 64;
 
 /// Pushes the join's rows into `sink`, and finishes it. The `batched` strategy needs a `store`.
 ///
@@ -78,9 +78,9 @@ pub fn execute(
 }
 
 /// Runs a join that has no plan, only to see its rows. Both sources can be read again.
-pub(crate) fn rehearse(context: &Context, join: &Join, sink: &dyn Sink) -> Result<()> {
+pub(crate) fn dry_run(context: &Context, join: &Join, sink: &dyn Sink) -> Result<()> {
     let (strategy, counters) = (Strategy::Broadcast { build: Side::Right }, Counters::default());
-    let plan = Plan { strategy, partitions: REHEARSAL_PARTITIONS, seed: 0, hot_keys: Vec::new() };
+    let plan = Plan { strategy, partitions: DRY_RUN_PARTITIONS, seed: 0, hot_keys: Vec::new() };
     let execution =
         Execution { context, join, sink: Some(sink), counters: &counters, load: None, is_ordered: false, seed: 0 };
     follow(execution, &plan, None).map(drop)

@@ -5,17 +5,22 @@
 //! which pushes batches into a [`Sink`]. Every step runs on the [`Context`]'s workers, under its
 //! memory [`Budget`], and stops soon after it is cancelled.
 //!
-//! The modules, from the bottom up:
+//! The stages, in the order in which a join meets them:
+//!
+//! - `source`: where rows come from, as morsels;
+//! - `profile`: finds a join's frequent keys, and counts them;
+//! - `skew`: the strategies, which cut a join into pairs of inputs;
+//! - `join`: the operators, which build a table of one input, probe it with the other and emit the unmatched rows;
+//! - `matcher`: finds a left row's matches among its key's rows, by time or by a condition;
+//! - `sink`: where the result goes.
+//!
+//! What they are made of:
 //!
 //! - `columns`: chunks of rows, and the kernels that weigh and gather them;
 //! - `keys`: turns key columns of any two comparable types into machine words that compare alike;
 //! - `table`: finds the build rows of a key;
-//! - `source` and `sink`: where rows come from, as morsels, and where they go;
 //! - `shuffle`: partitions and sorts rows, in memory or on disk;
-//! - `matcher`: finds a left row's matches among its key's rows, by time or by a condition;
-//! - `join`: the operators, which build a table, probe it and emit the unmatched rows;
-//! - `skew`: the strategies, which cut a join into pairs of inputs for those operators;
-//! - `profile`: finds a join's frequent keys, and counts them;
+//! - `runtime`: threads, memory, metrics and cancellation;
 //! - `buckets`: stores a source so that a later join needs no shuffle.
 
 pub mod buckets;

@@ -19,11 +19,11 @@ impl Window {
         wanted.into_iter().fold(u8x16::splat(0), |found, byte| found | self.0.simd_eq(u8x16::splat(byte))).to_bitmask()
     }
 
-    /// The bytes from `least` to `most`.
+    /// The bytes from `min` to `max`.
     #[inline(always)]
-    pub fn within(self, least: u8, most: u8) -> u32 {
-        let above = self.0 - u8x16::splat(least);
-        above.min(u8x16::splat(most - least)).simd_eq(above).to_bitmask()
+    pub fn within(self, min: u8, max: u8) -> u32 {
+        let above = self.0 - u8x16::splat(min);
+        above.min(u8x16::splat(max - min)).simd_eq(above).to_bitmask()
     }
 }
 

@@ -7,13 +7,13 @@
 //! - `write`: a [`FileSink`] lets every worker encode its own blocks, through the format's
 //!   `Encoding`, and appends them to the target in turn; a [`FolderWriter`] has one for each folder;
 //! - `formats`: those two traits for each format;
-//! - `notes`: what pandas, Spark and GeoParquet say of columns in a file's metadata;
+//! - `metadata`: what pandas, Spark and GeoParquet say of columns in a file's metadata;
 //! - `values`: infers, parses and prints values as text.
 
 mod byte_masks;
 mod formats;
 mod limits;
-mod notes;
+mod metadata;
 mod options;
 mod read;
 mod remote;

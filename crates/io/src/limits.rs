@@ -4,9 +4,9 @@
 use saltjoin_core::{Code, Error, Result};
 
 pub const MAX_COLUMNS: usize = 20_000;
-pub const DEEPEST_NESTING: usize = 60;
+pub const MAX_NESTING: usize = 60;
 /// Of one CSV record or JSON object.
-pub const LONGEST_RECORD: usize = 64 << 20;
+pub const MAX_RECORD_BYTES: usize = 64 << 20;
 
 pub fn too_many_columns(path: &str) -> Error {
     let message = format!("{path} has more than {MAX_COLUMNS} columns, which is the limit. Write it with fewer.");
@@ -14,12 +14,12 @@ pub fn too_many_columns(path: &str) -> Error {
 }
 
 pub fn too_deep(path: &str) -> Error {
-    let message = format!("{path} nests values more than {DEEPEST_NESTING} deep, which is the limit. Flatten them.");
+    let message = format!("{path} nests values more than {MAX_NESTING} deep, which is the limit. Flatten them.");
     Error::new(Code::InvalidFile, message)
 }
 
 pub fn too_long(path: &str, line: u64) -> Error {
-    let limit = LONGEST_RECORD >> 20;
+    let limit = MAX_RECORD_BYTES >> 20;
     let advice = "Check it for a quote that is never closed, and that the file is text.";
     let message = format!("{path}, line {line}: the record is longer than the limit of {limit} MiB. {advice}");
     Error::new(Code::InvalidFile, message)

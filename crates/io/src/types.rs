@@ -1,4 +1,4 @@
-//! Walks nested types, and moves values between types that hold them alike.
+//! Searches and rewrites nested types, and moves values between types that hold them alike.
 
 use std::sync::Arc;
 

@@ -70,9 +70,9 @@ impl Channel {
         state.replies.remove(&id).ok_or_else(|| Error::internal("a reply went missing"))
     }
 
-    /// Blocks while `most` batches are waiting for the consumer.
-    pub fn send(&self, context: &Context, batch: RecordBatch, most: usize) -> Result<()> {
-        let mut state = context.wait(&self.changed, lock(&self.state), |state| state.batches.len() < most)?;
+    /// Blocks while `limit` batches are waiting for the consumer.
+    pub fn send(&self, context: &Context, batch: RecordBatch, limit: usize) -> Result<()> {
+        let mut state = context.wait(&self.changed, lock(&self.state), |state| state.batches.len() < limit)?;
         state.batches.push_back(batch);
         state.wake();
         Ok(())

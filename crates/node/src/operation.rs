@@ -42,12 +42,12 @@ const HEAD_BYTES: usize = 16 << 20;
 pub struct Workspace {
     pub context: Arc<Context>,
     pub channel: Arc<Channel>,
-    sources: Numbered<dyn Source>,
+    sources: Registry<dyn Source>,
     /// The sources that are files, by their numbers.
     files: Mutex<HashMap<usize, Arc<FileSource>>>,
-    joins: Numbered<Bound>,
+    joins: Registry<Bound>,
     /// The results of other jobs, with their schemas.
-    inputs: Numbered<(Arc<Exchange>, SchemaRef)>,
+    inputs: Registry<(Arc<Exchange>, SchemaRef)>,
     /// Where this job's result goes, if to another job.
     output: Arc<Exchange>,
 }
@@ -59,9 +59,9 @@ struct Bound {
     spec: JoinSpec,
 }
 
-struct Numbered<T: ?Sized>(Mutex<Vec<Arc<T>>>);
+struct Registry<T: ?Sized>(Mutex<Vec<Arc<T>>>);
 
-impl<T: ?Sized> Numbered<T> {
+impl<T: ?Sized> Registry<T> {
     fn add(&self, item: Arc<T>) -> usize {
         let mut items = lock(&self.0);
         items.push(item);
@@ -76,7 +76,7 @@ impl<T: ?Sized> Numbered<T> {
 impl Workspace {
     pub fn new(context: Arc<Context>, channel: Arc<Channel>) -> Self {
         let (sources, joins, inputs) =
-            (Numbered(Mutex::default()), Numbered(Mutex::default()), Numbered(Mutex::default()));
+            (Registry(Mutex::default()), Registry(Mutex::default()), Registry(Mutex::default()));
         Self { context, channel, sources, files: Mutex::default(), joins, inputs, output: Arc::default() }
     }
 
@@ -187,8 +187,8 @@ impl Workspace {
                 json!(check_pairs(context, &self.joins.get(join)?.join, &checks)?)
             }
             Operation::Diagnose { source, spec } => {
-                let census = diagnose(context, &self.sources.get(source)?, &spec)?;
-                self.with_keys(json!(census), [("top", census.top)])
+                let distribution = diagnose(context, &self.sources.get(source)?, &spec)?;
+                self.with_keys(json!(distribution), [("top", distribution.top)])
             }
             Operation::Stream { run } => json!(self.run(&run, &Streamed(channel))?),
             Operation::Collect { run, most_bytes } => json!(self.run(&run, &Collected::new(channel, most_bytes))?),

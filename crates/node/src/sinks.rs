@@ -20,14 +20,14 @@ impl Sink for Streamed<'_> {
 
 pub struct Collected<'a> {
     channel: &'a Channel,
-    most_bytes: f64,
+    max_bytes: f64,
     /// The bytes so far, and the addresses of the dictionaries that they include.
     held: Mutex<(usize, HashSet<usize>)>,
 }
 
 impl<'a> Collected<'a> {
-    pub fn new(channel: &'a Channel, most_bytes: f64) -> Self {
-        Self { channel, most_bytes, held: Mutex::default() }
+    pub fn new(channel: &'a Channel, max_bytes: f64) -> Self {
+        Self { channel, max_bytes, held: Mutex::default() }
     }
 
     fn bytes(&self, column: &ArrayRef) -> usize {
@@ -43,8 +43,8 @@ impl Sink for Collected<'_> {
         let bytes: usize = batch.columns().iter().map(|column| self.bytes(column)).sum();
         let held = &mut lock(&self.held).0;
         *held += bytes;
-        if *held as f64 > self.most_bytes {
-            let mebibytes = self.most_bytes / f64::from(1 << 20);
+        if *held as f64 > self.max_bytes {
+            let mebibytes = self.max_bytes / f64::from(1 << 20);
             let advice = "Iterate over its batches, use writeTo, or raise memoryLimit.";
             let message = format!("The result outgrew the {mebibytes:.1} MiB that it may take in memory. {advice}");
             return Err(Error::new(Code::ResultTooLarge, message));

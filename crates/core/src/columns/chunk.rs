@@ -3,7 +3,7 @@ use std::ops::Range;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_select::concat::concat;
 
-use super::{CHUNK_ROWS, logical_bytes, to_plain, weigh::max_bytes};
+use super::{CHUNK_ROWS, logical_bytes, to_plain, weigh::bytes_upper_bound};
 use crate::Result;
 
 /// Columns of equal length. Unlike a `RecordBatch` it has no schema, because a column may be
@@ -44,15 +44,15 @@ impl Chunk {
         self.slices(pieces)
     }
 
-    /// Slices into chunks of 1 to [`CHUNK_ROWS`] rows and at most `most_bytes`, or of one row.
-    pub fn split(self, most_bytes: usize) -> Vec<Self> {
+    /// Slices into chunks of 1 to [`CHUNK_ROWS`] rows and at most `max_bytes`, or of one row.
+    pub fn split(self, max_bytes: usize) -> Vec<Self> {
         let pieces = |chunk: &Self| {
-            let surely_fits = chunk.columns.iter().map(|column| max_bytes(column)).sum::<usize>() <= most_bytes;
-            if surely_fits { 1 } else { chunk.bytes().div_ceil(most_bytes).min(chunk.rows) }
+            let surely_fits = chunk.columns.iter().map(|column| bytes_upper_bound(column)).sum::<usize>() <= max_bytes;
+            if surely_fits { 1 } else { chunk.bytes().div_ceil(max_bytes).min(chunk.rows) }
         };
         let split_bytes = |chunk: Self| match pieces(&chunk) {
             ..=1 => vec![chunk],
-            pieces => chunk.slices(pieces).flat_map(|piece| piece.split(most_bytes)).collect(),
+            pieces => chunk.slices(pieces).flat_map(|piece| piece.split(max_bytes)).collect(),
         };
         self.split_rows().flat_map(split_bytes).collect()
     }
@@ -81,14 +81,14 @@ impl From<RecordBatch> for Chunk {
 const WORTHY_FRACTION: usize = 8;
 
 /// Groups neighbouring small chunks, given by their rows and bytes, into ones of a worthwhile size.
-pub(crate) fn coalesce(sizes: impl Iterator<Item = (usize, usize)>, most_bytes: usize) -> Vec<Range<usize>> {
+pub(crate) fn coalesce(sizes: impl Iterator<Item = (usize, usize)>, max_bytes: usize) -> Vec<Range<usize>> {
     let mut groups: Vec<Range<usize>> = Vec::new();
     // What the last group holds, as long as it is made of small chunks.
     let mut open = None;
     for (index, (rows, bytes)) in sizes.enumerate() {
-        let is_small = rows * WORTHY_FRACTION < CHUNK_ROWS && bytes * WORTHY_FRACTION < most_bytes;
+        let is_small = rows * WORTHY_FRACTION < CHUNK_ROWS && bytes * WORTHY_FRACTION < max_bytes;
         let joined = open.map(|(open_rows, open_bytes)| (open_rows + rows, open_bytes + bytes));
-        match (joined.filter(|&(rows, bytes)| is_small && rows <= CHUNK_ROWS && bytes <= most_bytes), groups.last_mut())
+        match (joined.filter(|&(rows, bytes)| is_small && rows <= CHUNK_ROWS && bytes <= max_bytes), groups.last_mut())
         {
             (Some(joined), Some(last)) => (last.end, open) = (index + 1, Some(joined)),
             _ => {
@@ -102,6 +102,6 @@ pub(crate) fn coalesce(sizes: impl Iterator<Item = (usize, usize)>, most_bytes: 
 
 /// Summed over some chunks and divided by [`CHUNK_ROWS`], this bounds the groups that [`coalesce`]
 /// makes of them, less one: a worthy chunk is a group, and may cut short the one before it.
-pub(crate) fn chunk_load(rows: usize, bytes: usize, most_bytes: usize) -> usize {
-    (2 * WORTHY_FRACTION * rows.max((bytes * CHUNK_ROWS).div_ceil(most_bytes))).min(2 * CHUNK_ROWS)
+pub(crate) fn chunk_load(rows: usize, bytes: usize, max_bytes: usize) -> usize {
+    (2 * WORTHY_FRACTION * rows.max((bytes * CHUNK_ROWS).div_ceil(max_bytes))).min(2 * CHUNK_ROWS)
 }

@@ -130,15 +130,15 @@ const BLOCK_ROWS: usize = 512;
 fn for_each_entry<T>(chunks: &[&[T]], ids: &[RowId], span: usize, mut visit: impl FnMut(usize, *const T)) {
     let mut done = 0;
     for (start, block) in (0..).step_by(BLOCK_ROWS).zip(ids.chunks(BLOCK_ROWS)) {
-        let (least, most) = fold_vectorized(block, (NO_ROW, 0), |(least, most), id| (least.min(id), most.max(id)));
-        let (chunk, last_row) = split_id(most);
-        if most == NO_ROW || split_id(least).0 != chunk {
+        let (min, max) = fold_vectorized(block, (NO_ROW, 0), |(min, max), id| (min.min(id), max.max(id)));
+        let (chunk, last_row) = split_id(max);
+        if max == NO_ROW || split_id(min).0 != chunk {
             continue;
         }
         for_each_scattered(chunks, &ids[..start], done, span, &mut visit);
         // One chunk is small, and is mostly read in order.
         let entries = chunks[chunk][..last_row + span].as_ptr();
-        if least == most {
+        if min == max {
             (start..start + block.len()).for_each(|index| visit(index, entries.wrapping_add(last_row)));
         } else {
             (start..).zip(block).for_each(|(index, &id)| visit(index, entries.wrapping_add(split_id(id).1)));

@@ -1,4 +1,4 @@
-//! What a field's metadata adds to its type: Arrow's extension types, and the notes of pandas and Polars.
+//! What a field's metadata adds to its type: Arrow's extension types, and what pandas and Polars keep there.
 
 use std::collections::HashSet;
 
@@ -20,7 +20,7 @@ pub const UTC_TIME_KEY: &str = "adjusted_to_utc";
 /// The dtype that pandas should give the column, where its type alone would give another.
 pub const PANDAS_DTYPE_KEY: &str = "pandas:dtype";
 /// Starts the keys that only steer a join, and are left out of its result.
-pub const INTERNAL_PREFIX: &str = "saltjoin:";
+const INTERNAL_PREFIX: &str = "saltjoin:";
 /// Marks floats that were written as integers, and are so again in text.
 pub const WHOLE_NUMBERS_KEY: &str = "saltjoin:whole";
 const FIELD_ID_KEY: &str = "PARQUET:field_id";

@@ -177,20 +177,20 @@ impl Rows {
         if id == NO_ROW { self.null_width } else { self.weights(chunk).of_row(row) }
     }
 
-    /// Cuts `0..count` into runs of at most [`CHUNK_ROWS`] rows and `most_bytes`, or of one row.
+    /// Cuts `0..count` into runs of at most [`CHUNK_ROWS`] rows and `max_bytes`, or of one row.
     pub fn cut(
         count: usize,
         widest: usize,
-        most_bytes: usize,
+        max_bytes: usize,
         weight: impl Fn(usize) -> usize,
     ) -> Vec<std::ops::Range<usize>> {
-        if count <= CHUNK_ROWS && count * widest <= most_bytes {
+        if count <= CHUNK_ROWS && count * widest <= max_bytes {
             return (count > 0).then_some(0..count).into_iter().collect();
         }
         let (mut runs, mut start, mut bytes) = (Vec::new(), 0, 0);
         for row in 0..count {
             let weight = weight(row);
-            if row > start && (bytes + weight > most_bytes || row - start == CHUNK_ROWS) {
+            if row > start && (bytes + weight > max_bytes || row - start == CHUNK_ROWS) {
                 runs.push(start..row);
                 (start, bytes) = (row, 0);
             }

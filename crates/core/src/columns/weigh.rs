@@ -57,7 +57,7 @@ pub fn rough_bytes(array: &dyn Array) -> usize {
 }
 
 /// At least [`logical_bytes`], and quicker to find for a dictionary.
-pub(super) fn max_bytes(array: &dyn Array) -> usize {
+pub(super) fn bytes_upper_bound(array: &dyn Array) -> usize {
     let widest = small_dictionary(array).and_then(|values| widest_value(values));
     widest.map_or_else(|| logical_bytes(array), |widest| widest * array.len())
 }

@@ -2,9 +2,8 @@
 //!
 //! [`HashBuild`] collects one input into a [`BuildSide`], which never changes after that. [`HashProbe`] streams the
 //! other input through it, with the help of `runtime_filter` before the scan, `expand` and `cross` for rows with many
-//! matches, `pairing` when more than the key decides, and `passthrough` from file to file.
-//! [`EmitUnmatched`] then outputs the rows that stand alone. `output`
-//! assembles the batches of all of them.
+//! matches, `pairing` when more than the key decides, and `passthrough` from file to file. [`EmitUnmatched`] then
+//! outputs the rows that stand alone. `output` assembles the batches of all of them.
 
 mod bound;
 mod build;

@@ -43,8 +43,8 @@ impl Pairs {
     }
 }
 
-/// Where the pairs of a morsel that keeps all its matches go.
-struct Outlet<'a> {
+/// What the workers share while they emit all the matches of one morsel.
+struct MatchState<'a> {
     cursors: Vec<Cursor>,
     pads: bool,
     matched: Vec<AtomicBool>,
@@ -86,12 +86,12 @@ impl<'a> Pairing<'a> {
             let [own, other] = [partner, rival].map(|id| self.build.position_of(self.matcher, id));
             (own < other) == (self.matcher.choice == Choice::First)
         };
-        let (mut open, mut most): (Vec<_>, _) = ((0..cursors.len() as RowId).collect(), 1);
+        let (mut open, mut limit): (Vec<_>, _) = ((0..cursors.len() as RowId).collect(), 1);
         while !open.is_empty() {
             let (mut pairs, mut unfinished) = (Pairs::default(), Vec::new());
             for (place, &row) in open.iter().enumerate() {
-                self.search.advance(row as usize, &mut cursors[row as usize], most, &mut pairs.partners);
-                unfinished.extend((pairs.partners.len() - pairs.rows.len() == most).then_some(row));
+                self.search.advance(row as usize, &mut cursors[row as usize], limit, &mut pairs.partners);
+                unfinished.extend((pairs.partners.len() - pairs.rows.len() == limit).then_some(row));
                 pairs.rows.resize(pairs.partners.len(), row);
                 if pairs.rows.len() >= self.batch_rows || place + 1 == open.len() {
                     let Pairs { rows, partners } = self.passing(std::mem::take(&mut pairs))?;
@@ -104,7 +104,7 @@ impl<'a> Pairing<'a> {
                 }
             }
             unfinished.retain(|&row| compares || chosen[row as usize] == NO_ROW);
-            (open, most) = (unfinished, (most * ROUND_GROWTH).min(self.batch_rows));
+            (open, limit) = (unfinished, (limit * ROUND_GROWTH).min(self.batch_rows));
         }
         Ok(chosen)
     }
@@ -114,9 +114,9 @@ impl<'a> Pairing<'a> {
         let Some((condition, columns)) = &self.matcher.condition else { return Ok(pairs) };
         let (sides, ids) = ([&self.own, &self.build.rows], [&pairs.rows, &pairs.partners]);
         let weight = |pair: usize| sides[0].weight(ids[0][pair]) + sides[1].weight(ids[1][pair]);
-        let (widest, most_bytes) = (sides[0].widest() + sides[1].widest(), 2 * self.execution.context.chunk_bytes);
+        let (widest, max_bytes) = (sides[0].widest() + sides[1].widest(), 2 * self.execution.context.chunk_bytes);
         let mut passed = Pairs::default();
-        for cut in Rows::cut(pairs.rows.len(), widest, most_bytes, weight) {
+        for cut in Rows::cut(pairs.rows.len(), widest, max_bytes, weight) {
             let [left, right] = Side::BOTH.map(|side| -> Result<Chunk> {
                 let gathered = columns[side].iter().map(|&column| sides[side].gather(column, &ids[side][cut.clone()]));
                 Ok(Chunk { columns: gathered.collect::<Result<_>>()?, rows: cut.len() })
@@ -131,37 +131,37 @@ impl<'a> Pairing<'a> {
     /// `visited`, and returns which rows of the chunk matched.
     pub fn emit_all(&self, rows: &[RowId], pads: bool, visited: Option<&Visited>) -> Result<BooleanBuffer> {
         let (context, cursors) = (self.execution.context, self.search.cursors());
-        let outlet =
-            Outlet { matched: cursors.iter().map(|_| AtomicBool::new(false)).collect(), cursors, pads, visited };
+        let state =
+            MatchState { matched: cursors.iter().map(|_| AtomicBool::new(false)).collect(), cursors, pads, visited };
         let solo = if self.execution.is_ordered { usize::MAX } else { SOLO_BATCHES * self.batch_rows };
-        let rest = self.emit_rows(&outlet, rows, solo)?;
+        let rest = self.emit_rows(&state, rows, solo)?;
         let pieces = rest.chunks(rest.len().div_ceil(PIECES_PER_WORKER * context.threads).max(1));
-        context.map(context.threads, pieces, |rows| self.emit_rows(&outlet, rows, usize::MAX).map(drop))?;
-        Ok(outlet.matched.iter().map(|matched| matched.load(Relaxed)).collect())
+        context.map(context.threads, pieces, |rows| self.emit_rows(&state, rows, usize::MAX).map(drop))?;
+        Ok(state.matched.iter().map(|matched| matched.load(Relaxed)).collect())
     }
 
-    /// Stops after about `most` candidates, and returns the rows that are left.
-    fn emit_rows<'r>(&self, outlet: &Outlet, rows: &'r [RowId], most: usize) -> Result<&'r [RowId]> {
+    /// Stops after about `limit` candidates, and returns the rows that are left.
+    fn emit_rows<'r>(&self, state: &MatchState, rows: &'r [RowId], limit: usize) -> Result<&'r [RowId]> {
         let (mut pairs, mut candidates, mut seen) = (Pairs::default(), Vec::new(), 0);
         // The rows before this one have been emitted, or padded, in full.
-        let mut settled = 0;
+        let mut emitted = 0;
         for (place, &row) in rows.iter().enumerate() {
             candidates.clear();
-            self.search.advance(row as usize, &mut { outlet.cursors[row as usize] }, usize::MAX, &mut candidates);
+            self.search.advance(row as usize, &mut { state.cursors[row as usize] }, usize::MAX, &mut candidates);
             if self.execution.is_ordered {
                 candidates.sort_unstable();
             }
             for piece in candidates.chunks(self.batch_rows) {
                 if pairs.rows.len() + piece.len() > self.batch_rows {
-                    self.flush(outlet, std::mem::take(&mut pairs), &rows[settled..place])?;
-                    settled = place;
+                    self.flush(state, std::mem::take(&mut pairs), &rows[emitted..place])?;
+                    emitted = place;
                 }
                 pairs.partners.extend_from_slice(piece);
                 pairs.rows.resize(pairs.partners.len(), row);
             }
             seen += candidates.len();
-            if seen > most || place + 1 == rows.len() {
-                self.flush(outlet, pairs, &rows[settled..=place])?;
+            if seen > limit || place + 1 == rows.len() {
+                self.flush(state, pairs, &rows[emitted..=place])?;
                 return Ok(&rows[place + 1..]);
             }
         }
@@ -169,11 +169,11 @@ impl<'a> Pairing<'a> {
     }
 
     /// `finished` are the rows that have no candidates beyond these.
-    fn flush(&self, outlet: &Outlet, candidates: Pairs, finished: &[RowId]) -> Result<()> {
+    fn flush(&self, state: &MatchState, candidates: Pairs, finished: &[RowId]) -> Result<()> {
         let mut pairs = self.passing(candidates)?;
-        pairs.rows.iter().for_each(|&row| outlet.matched[row as usize].store(true, Relaxed));
-        outlet.visited.inspect(|visited| visited.set_all(pairs.partners.iter().map(|&id| self.build.place_of(id))));
-        let alone = finished.iter().copied().filter(|&row| outlet.pads && !outlet.matched[row as usize].load(Relaxed));
+        pairs.rows.iter().for_each(|&row| state.matched[row as usize].store(true, Relaxed));
+        state.visited.inspect(|visited| visited.set_all(pairs.partners.iter().map(|&id| self.build.place_of(id))));
+        let alone = finished.iter().copied().filter(|&row| state.pads && !state.matched[row as usize].load(Relaxed));
         let mut alone = alone.peekable();
         if alone.peek().is_some() {
             let Pairs { rows, partners } = std::mem::take(&mut pairs);

@@ -57,8 +57,10 @@ impl EmitUnmatched<'_> {
             || (),
             |(), morsel| {
                 let rows = morsel.chunk.rows;
-                let matched = visited
-                    .map_or_else(|| BooleanBuffer::new_unset(rows), |bits| bits.settle(&morsel.chunk, morsel.position));
+                let matched = visited.map_or_else(
+                    || BooleanBuffer::new_unset(rows),
+                    |bits| bits.take_final(&morsel.chunk, morsel.position),
+                );
                 self.chunk(&morsel.chunk, None, &matched)
             },
         )?;

@@ -74,7 +74,7 @@ impl Visited {
     }
 
     /// The final bits of a chunk that lies at `start`. Only the first copy of a row to be asked for can be unset.
-    pub fn settle(&self, chunk: &Chunk, start: u64) -> BooleanBuffer {
+    pub fn take_final(&self, chunk: &Chunk, start: u64) -> BooleanBuffer {
         match self.numbers(chunk) {
             Some(numbers) => numbers.iter().map(|&number| !self.set(number)).collect(),
             None => self.slice(start, chunk.rows),

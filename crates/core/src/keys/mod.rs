@@ -32,4 +32,4 @@ pub(crate) use sampled::SampledKeys;
 pub(crate) use shown::{show_count, show_key, show_value};
 pub use uuid::{format_uuid, parse_uuid};
 pub(crate) use word::hash_all;
-pub use word::{Pair, Text, Word};
+pub use word::{Text, Wide, Word};

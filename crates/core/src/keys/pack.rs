@@ -2,7 +2,7 @@ use arrow_array::{Array, ArrayRef};
 use arrow_buffer::{NullBuffer, ScalarBuffer};
 
 use super::{
-    Domain, Pair, Text, Word, hash_all,
+    Domain, Text, Wide, Word, hash_all,
     normalize::{ByteValues, Normal, Values},
     word::load_short,
 };
@@ -24,7 +24,7 @@ pub struct Keys {
 
 pub enum Words {
     Single(ScalarBuffer<u64>),
-    Pair(Vec<Pair>),
+    Wide(Vec<Wide>),
     Text(Vec<Text>),
 }
 
@@ -32,7 +32,7 @@ impl Keys {
     pub fn hashes(&self) -> Vec<u64> {
         match &self.words {
             Words::Single(words) => hash_all(words, self.hash_mask),
-            Words::Pair(words) => hash_all(words, self.hash_mask),
+            Words::Wide(words) => hash_all(words, self.hash_mask),
             Words::Text(words) => hash_all(words, self.hash_mask),
         }
     }
@@ -51,7 +51,7 @@ impl Keys {
     pub fn is_same(&self, row: usize, other: &Self, other_row: usize) -> bool {
         match (&self.words, &other.words) {
             (Words::Single(own), Words::Single(others)) => own[row] == others[other_row],
-            (Words::Pair(own), Words::Pair(others)) => own[row] == others[other_row],
+            (Words::Wide(own), Words::Wide(others)) => own[row] == others[other_row],
             (Words::Text(own), Words::Text(others)) => own[row].equals(
                 std::slice::from_ref(&self.arena),
                 others[other_row],
@@ -96,7 +96,7 @@ impl KeyEncoder {
 
     /// About what the arena takes for these key columns.
     pub fn arena_bytes(&self, keys: &Chunk) -> usize {
-        if self.fixed_bytes().is_some_and(|bytes| bytes <= size_of::<Pair>()) {
+        if self.fixed_bytes().is_some_and(|bytes| bytes <= size_of::<Wide>()) {
             return 0;
         }
         let varying = keys.columns.iter().filter(|column| fixed_width(column.data_type()).is_none()).count();
@@ -161,7 +161,7 @@ fn pack(normals: &[Normal], rows: usize, arena: &mut Vec<u8>) -> Words {
     match (normals, &varying[..], width) {
         ([Normal { values: Values::Narrow { words, .. }, .. }], ..) => Words::Single(words.clone()),
         (_, [], ..=8) => Words::Single(side_by_side(&fixed, rows).into_iter().map(|bits| bits as u64).collect()),
-        (_, [], ..=16) => Words::Pair(side_by_side(&fixed, rows).into_iter().map(Pair::from).collect()),
+        (_, [], ..=16) => Words::Wide(side_by_side(&fixed, rows).into_iter().map(Wide::from).collect()),
         (_, [text @ Normal { values: Values::Bytes(values), .. }], ..=Text::INLINE_BYTES) => {
             Words::Text(match (&fixed[..], width) {
                 ([], _) => with_text(text, values, std::iter::repeat_n(0, rows), 0, arena),

@@ -76,9 +76,9 @@ impl SampledKeys {
     }
 
     /// The keys with at least this share of the rows, and their shares.
-    pub fn with_share(&self, least: f64) -> Vec<(KeyId, f64)> {
+    pub fn with_share(&self, min_share: f64) -> Vec<(KeyId, f64)> {
         let shares =
             self.hits.iter().map(|(&hash, hits)| (KeyId(hash), f64::from(hits.count) / self.sampled_rows as f64));
-        shares.filter(|&(_, share)| share >= least).collect()
+        shares.filter(|&(_, share)| share >= min_share).collect()
     }
 }

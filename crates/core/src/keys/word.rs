@@ -52,16 +52,16 @@ impl Word for u64 {
 
 /// 9 to 16 bytes of fixed-width values. Not a `u128`, whose alignment would pad table slots.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Pair(u64, u64);
+pub struct Wide(u64, u64);
 
-impl From<u128> for Pair {
+impl From<u128> for Wide {
     #[inline(always)]
     fn from(bits: u128) -> Self {
         Self(bits as u64, (bits >> 64) as u64)
     }
 }
 
-impl Word for Pair {
+impl Word for Wide {
     #[inline(always)]
     fn hash(self) -> u64 {
         hash_pair(self.0, self.1)

@@ -194,7 +194,7 @@ impl Axis {
             return Ok(Self { scale: Scale::Ticks(tick), bits });
         }
         let digits = kinds.iter().filter_map(|(kind, _)| kind.digits());
-        let (whole, scale) = digits.fold((0, 0), |most, (whole, scale)| (whole.max(most.0), scale.max(most.1)));
+        let (whole, scale) = digits.fold((0, 0), |max, (whole, scale)| (whole.max(max.0), scale.max(max.1)));
         let (digits, scale) = (whole + i32::from(scale), scale as u32);
         let has = |test: fn(&Kind) -> bool| kinds.iter().any(|(kind, _)| test(kind));
         let (has_floats, has_decimals) =

@@ -35,8 +35,8 @@ pub trait Search: Sync {
 
     fn cursors(&self) -> Vec<Cursor>;
 
-    /// Appends up to `most` more of a row's candidates. The preferred come first, except among intervals.
-    fn advance(&self, row: usize, cursor: &mut Cursor, most: usize, candidates: &mut Vec<RowId>);
+    /// Appends up to `limit` more of a row's candidates. The preferred come first, except among intervals.
+    fn advance(&self, row: usize, cursor: &mut Cursor, limit: usize, candidates: &mut Vec<RowId>);
 }
 
 /// A row's candidates that remain lie before `below`, and from `above` on.
@@ -307,8 +307,8 @@ impl<R: Rank> Search for Searching<'_, R> {
         self.blocks().flat_map(|rows| self.cursors_of(&rows)).collect()
     }
 
-    fn advance(&self, row: usize, cursor: &mut Cursor, most: usize, candidates: &mut Vec<RowId>) {
-        let places = std::iter::from_fn(|| self.step(row, cursor)).take(most);
+    fn advance(&self, row: usize, cursor: &mut Cursor, limit: usize, candidates: &mut Vec<RowId>) {
+        let places = std::iter::from_fn(|| self.step(row, cursor)).take(limit);
         candidates.extend(places.map(|place| self.index.entries[place as usize].id));
     }
 }

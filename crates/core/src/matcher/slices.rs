@@ -114,10 +114,10 @@ impl<T: Copy> Timeline<T> {
         self.starts.len()
     }
 
-    /// Up to `most` quantiles, and the mean number of slices that then hold a right interval.
-    pub fn cuts(mut self, order: &Order, most: usize) -> (Vec<(Cut, T)>, f64) {
+    /// Up to `max_cuts` quantiles, and the mean number of slices that then hold a right interval.
+    pub fn cuts(mut self, order: &Order, max_cuts: usize) -> (Vec<(Cut, T)>, f64) {
         self.starts.sort_by_key(|(rank, _)| *rank);
-        let mut count = most.min(self.starts.len());
+        let mut count = max_cuts.min(self.starts.len());
         loop {
             let quantiles = (1..=count).map(|cut| self.starts[cut * self.starts.len() / (count + 1)]);
             let cuts: Vec<_> = quantiles.map(|(rank, row)| (Cut(rank), row)).collect();

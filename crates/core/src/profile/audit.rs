@@ -3,7 +3,7 @@
 use serde::Serialize;
 use ts_rs::TS;
 
-use super::{KeyCounts, census::Census, key_counts::TopKeys};
+use super::{KeyCounts, key_counter::KeyCounter, top_keys::TopKeys};
 use crate::{Context, Join, Result, join::Side, runtime::Phase, source::Projected};
 
 const LARGEST_KEYS: usize = 5;
@@ -23,7 +23,7 @@ pub struct Audit {
 pub fn audit(context: &Context, join: &Join) -> Result<Audit> {
     context.start_phase(Phase::Profile, None);
     let sources = Side::BOTH.map(|side| join.sources[side].project(&join.keys[side]));
-    let counted = Census { context, encoder: &join.encoder, seed: 0 }.take(
+    let counted = KeyCounter { context, encoder: &join.encoder, seed: 0 }.count(
         &sources,
         || (0.0, [LARGEST_KEYS, 1, 1].map(TopKeys::new)),
         |(total, tops), key| {

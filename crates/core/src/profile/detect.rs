@@ -8,9 +8,9 @@ use ts_rs::TS;
 
 use super::{
     KeyCounts, KeyTimeline, OrderedSamples,
-    census::Census,
     estimate::{matched_rows, output_rows},
-    key_counts::{FoundKey, TopKeys},
+    key_counter::KeyCounter,
+    top_keys::{FoundKey, TopKeys},
 };
 use crate::{
     Code, Context, Error, Join, Result,
@@ -165,11 +165,11 @@ impl Detector<'_> {
     fn detect(&self, detection: &Detection, seed: u64) -> Result<Vec<FoundKey>> {
         match detection {
             Detection::Sample => Ok(self.sampled()),
-            Detection::Count => self.counted(self.sampled()).map(most_rows_first),
+            Detection::Count => self.counted(self.sampled()).map(largest_first),
             Detection::Known(keys) => self.counted(self.known(keys)?),
             &Detection::Threshold(threshold) => {
-                let census = Census { context: self.context, encoder: self.encoder, seed };
-                let counted = census.take(
+                let counter = KeyCounter { context: self.context, encoder: self.encoder, seed };
+                let counted = counter.count(
                     &self.sources,
                     || TopKeys::new(MAX_FREQUENT_KEYS),
                     |top, key| {
@@ -194,8 +194,8 @@ impl Detector<'_> {
     fn sampled(&self) -> Vec<FoundKey> {
         let candidates = self.samples.iter().flat_map(|sample| {
             // Among many rows, a key is seen two or three times by chance.
-            let least_hits = if sample.sampled_rows <= 256 { 2 } else { 4 };
-            let repeated = sample.hits.iter().filter(move |(_, hits)| hits.count >= least_hits);
+            let min_hits = if sample.sampled_rows <= 256 { 2 } else { 4 };
+            let repeated = sample.hits.iter().filter(move |(_, hits)| hits.count >= min_hits);
             repeated.map(|(&hash, _)| (Reverse(self.samples[0].rows_of(hash).max(self.samples[1].rows_of(hash))), hash))
         });
         let mut candidates: Vec<_> = candidates.collect();
@@ -274,7 +274,7 @@ impl Detector<'_> {
     }
 }
 
-fn most_rows_first(mut keys: Vec<FoundKey>) -> Vec<FoundKey> {
+fn largest_first(mut keys: Vec<FoundKey>) -> Vec<FoundKey> {
     keys.sort_unstable_by_key(|key| (Reverse(key.rows[0].max(key.rows[1])), key.hash));
     keys
 }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{KeyCounts, census::Census, key_counts::TopKeys};
+use super::{KeyCounts, key_counter::KeyCounter, top_keys::TopKeys};
 use crate::{
     Context, Error, Loads, MAX_PARTITIONS, Result, Source,
     join::domain_of,
@@ -49,7 +49,7 @@ pub fn diagnose(context: &Context, source: &Arc<dyn Source>, spec: &DiagnoseSpec
     let domains =
         schema.fields().iter().map(|field| domain_of([field, field], Folding::default())).collect::<Result<_>>()?;
     let partition = |hash: u64| partition_of(hash, mix(spec.seed, 0), spec.partitions);
-    let counted = Census { context, encoder: &KeyEncoder::new(domains, false), seed: !spec.seed }.take(
+    let counted = KeyCounter { context, encoder: &KeyEncoder::new(domains, false), seed: !spec.seed }.count(
         &[source],
         || (BTreeMap::<u64, u64>::new(), vec![0; spec.partitions], TopKeys::new(spec.top)),
         |(histogram, loads, top), key| {

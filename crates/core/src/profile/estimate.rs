@@ -1,6 +1,6 @@
 //! Predicts the size of a result from samples of its keys.
 
-use super::key_counts::FoundKey;
+use super::top_keys::FoundKey;
 use crate::{
     join::{How, Side},
     keys::SampledKeys,

@@ -1,24 +1,24 @@
 //! Measures sources and their keys, so that a planner can price each strategy.
 //!
-//! `detect` picks the frequent keys from a sample and counts them where an
-//! estimate is too weak, and `census` counts every key exactly, for `audit` and `diagnose`. After a join,
-//! `near_misses` says why keys did not match. `timelines` and `pair_checks` serve joins in which more than the key decides.
+//! `detect` picks the frequent keys from a sample, and counts them where an estimate is too weak. `key_counter` counts
+//! every key exactly, for `audit` and `diagnose`. `timelines` and `pair_checks` serve joins in which more than the key
+//! decides. After a join, `near_misses` says why keys did not match.
 
 mod audit;
-mod census;
 mod detect;
 mod diagnose;
 mod estimate;
-mod key_counts;
+mod key_counter;
 mod near_misses;
 mod pair_checks;
 mod timelines;
+mod top_keys;
 
 pub use audit::{Audit, audit};
 pub use detect::{Detection, Profile, SideProfile, profile};
 pub use diagnose::{DiagnoseSpec, KeyCensus, diagnose};
-pub use key_counts::{KeyCount, KeyCounts};
 pub(crate) use near_misses::near_misses;
 pub use pair_checks::{PairChecks, check_pairs};
 pub use timelines::KeyTimeline;
 pub(crate) use timelines::OrderedSamples;
+pub use top_keys::{KeyCount, KeyCounts};

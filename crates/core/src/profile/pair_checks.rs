@@ -13,7 +13,7 @@ use ts_rs::TS;
 use crate::{
     Code, Context, Error, Join, Result, Sink,
     columns::Chunk,
-    execute::rehearse,
+    execute::dry_run,
     join::{Side, Visited},
     keys::{show_count, show_key},
     runtime::lock,
@@ -39,29 +39,29 @@ pub fn check_pairs(context: &Context, join: &Join, checks: &PairChecks) -> Resul
             let rows = join.sources[side].project(&[]).size(context)?.rows;
             Ok(is_single[side].then(|| Visited::new(context, rows)))
         });
-        rehearse(context, &join.every_pair(), &Repeats { shape, join, seen: Mutex::new([left?, right?]) })?;
+        dry_run(context, &join.every_pair(), &Repeats { shape, join, seen: Mutex::new([left?, right?]) })?;
     }
-    let Some(most) = checks.max_output_rows else { return Ok(None) };
-    let limit = Limit { most, rows: AtomicU64::new(0) };
-    rehearse(context, join, &limit)?;
+    let Some(max_rows) = checks.max_output_rows else { return Ok(None) };
+    let limit = Limit { max_rows, rows: AtomicU64::new(0) };
+    dry_run(context, join, &limit)?;
     Ok(Some(limit.rows.into_inner()))
 }
 
 struct Limit {
-    most: u64,
+    max_rows: u64,
     rows: AtomicU64,
 }
 
 impl Sink for Limit {
     fn push(&self, _: &Context, batch: RecordBatch) -> Result<()> {
         let added = batch.num_rows() as u64;
-        if self.rows.fetch_add(added, Relaxed) + added <= self.most {
+        if self.rows.fetch_add(added, Relaxed) + added <= self.max_rows {
             return Ok(());
         }
         let message = format!(
             "The result would have more rows than the `maxOutputRows` of {}. Filter the sources, add a key column, or \
              raise the limit.",
-            show_count(self.most)
+            show_count(self.max_rows)
         );
         Err(Error::new(Code::TooManyRows, message))
     }

@@ -67,10 +67,10 @@ impl<'a> OrderedSamples<'a> {
         Ok(Self { order, chunks, rows })
     }
 
-    /// Up to `most` cuts for one key.
-    pub fn cuts_of(&self, key: KeyId, most: usize) -> Vec<Cut> {
+    /// Up to `max_cuts` cuts for one key.
+    pub fn cuts_of(&self, key: KeyId, max_cuts: usize) -> Vec<Cut> {
         let timeline = self.timelines_of(&[key.0]).remove(&key.0).unwrap_or_default();
-        timeline.cuts(self.order, most).0.into_iter().map(|(cut, _)| cut).collect()
+        timeline.cuts(self.order, max_cuts).0.into_iter().map(|(cut, _)| cut).collect()
     }
 
     fn timelines_of(&self, hashes: &[u64]) -> HashMap<u64, Timeline<(Side, Place)>> {
@@ -88,8 +88,8 @@ impl<'a> OrderedSamples<'a> {
         let is_small = self.rows[0].len() + self.rows[1].len() <= SMALL_SAMPLE_ROWS;
         let each = hashes.iter().filter_map(|&hash| {
             let timeline = timelines.remove(&hash)?;
-            let most = MAX_CUTS.min(timeline.rows() / if is_small { 1 } else { ROWS_PER_CUT });
-            let (cuts, copies) = timeline.cuts(self.order, most);
+            let max_cuts = MAX_CUTS.min(timeline.rows() / if is_small { 1 } else { ROWS_PER_CUT });
+            let (cuts, copies) = timeline.cuts(self.order, max_cuts);
             let shown = |(cut, (side, (chunk, row))): (Cut, (Side, Place))| {
                 (cut, show_value(&self.chunks[side][chunk].columns[self.order.columns[side][0]], row))
             };

@@ -106,7 +106,7 @@ impl MemoryPolicy {
     }
 
     /// For what one worker sorts, or counts the keys of, at once.
-    pub fn sorter(self) -> usize {
+    pub fn sort_buffer(self) -> usize {
         self.per_worker(4).clamp(1, MAX_SORTED_BYTES)
     }
 }

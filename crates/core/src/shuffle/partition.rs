@@ -6,7 +6,7 @@ use super::{Fragment, SpillManager};
 use crate::{
     Context, Result,
     columns::{Chunk, coalesce},
-    source::{Morsel, Numbered, Sample, Scan, ScanRequest, Size, Source, sample_chunks, stratified},
+    source::{Morsel, NumberedScan, Sample, Scan, ScanRequest, Size, Source, sample_chunks, stratified},
 };
 
 const SAMPLED_FRAGMENTS: usize = 32;
@@ -64,7 +64,7 @@ impl Source for Partition {
             (group, position)
         });
         let (parts, columns) = (parts.collect::<Vec<_>>(), request.columns);
-        Ok(Box::new(Numbered::new(parts.len(), move |index| {
+        Ok(Box::new(NumberedScan::new(parts.len(), move |index| {
             let (group, position) = parts[index].clone();
             let morsel = self.load(context, group, &columns).map(|chunk| Morsel { chunk, position });
             Ok(Box::new(std::iter::once(morsel)))

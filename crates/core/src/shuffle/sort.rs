@@ -77,7 +77,7 @@ impl Sort<'_> {
         let size = source.size(self.context)?;
         // The keys are copied once more, and may be all that a row has.
         let cost = (2 * size.bytes + size.rows * SORT_BYTES_PER_ROW) as usize;
-        let room = self.context.memory.sorter();
+        let room = self.context.memory.sort_buffer();
         if cost > room && size.rows > 1 {
             return self.by_ranges(source, cost.div_ceil(room));
         }

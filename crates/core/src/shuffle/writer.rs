@@ -85,7 +85,7 @@ impl PartitionWriter<'_> {
         }
         let Shuffle { context, spill, partition_count, .. } = self.shuffle;
         let rows = Rows::new(std::mem::take(&mut self.chunks));
-        let (ids, ends) = sort_by_lane(&std::mem::take(&mut self.partitions), *partition_count);
+        let (ids, ends) = sort_by_partition(&std::mem::take(&mut self.partitions), *partition_count);
         self.bytes = 0;
 
         let mut pieces = Vec::new();
@@ -102,7 +102,7 @@ impl PartitionWriter<'_> {
 }
 
 /// A counting sort. Returns the rows in partition order, and where each partition ends.
-fn sort_by_lane(partitions: &[Vec<u32>], partition_count: usize) -> (Vec<RowId>, Vec<usize>) {
+fn sort_by_partition(partitions: &[Vec<u32>], partition_count: usize) -> (Vec<RowId>, Vec<usize>) {
     // Rows without a partition go to one more partition, which spares a branch.
     let slot = |partition: u32| (partition as usize).min(partition_count);
     let mut next = vec![0; partition_count + 1];

@@ -41,10 +41,10 @@ impl RestoreOrder<'_> {
         let ranges = left_rows.div_ceil(RANGE_ROWS).clamp(1, context.memory.max_partitions() as u64);
         let shuffle = Shuffle::new(context, numbered, ranges as usize + 1);
         let (width, range_rows) = (schema.fields().len(), left_rows.div_ceil(ranges).max(1));
-        let sorter = RestoreOrder { shuffle: &shuffle, idle: Mutex::default(), width, range_rows, ranges };
-        let outcome = join(&sorter)?;
+        let restorer = RestoreOrder { shuffle: &shuffle, idle: Mutex::default(), width, range_rows, ranges };
+        let outcome = join(&restorer)?;
 
-        let partitions = shuffle.finish(std::mem::take(&mut lock(&sorter.idle)))?;
+        let partitions = shuffle.finish(std::mem::take(&mut lock(&restorer.idle)))?;
         context.start_phase(Phase::Write, Some(partitions.iter().map(|partition| partition.rows()).sum()));
         let (partitions, keys) = (Mutex::new(partitions.into_iter()), Vec::from_iter(width..numbered.fields().len()));
         let claim = || Ok(lock(&partitions).next());

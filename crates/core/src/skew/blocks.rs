@@ -59,7 +59,7 @@ pub(super) fn join_in_blocks(execution: &Execution, side: Side, pair: &InputPair
     if join.how.pairs_rows() && join.matcher.as_ref().is_some_and(|matcher| matcher.takes_one()) {
         let (left, right) = (&pair[Side::Left], contenders(execution, pair, workers)?);
         return match HashBuild::try_whole(execution, Side::Right, &right, workers)? {
-            Some(built) => HashProbe::new(execution, built).drain(execution, left, workers).map(drop),
+            Some(build_side) => HashProbe::new(execution, build_side).drain(execution, left, workers).map(drop),
             None => choose_in_blocks(execution, [left, &right], workers),
         };
     }
@@ -127,7 +127,7 @@ fn choose_in_blocks(execution: &Execution, [left, right]: [&JoinInput; 2], worke
     let mut lefts = morsels_of(&*scan).peekable();
     while lefts.peek().is_some() {
         let (mut held, memory) = (Vec::new(), context.budget.reservation());
-        while memory.bytes() < context.memory.sorter()
+        while memory.bytes() < context.memory.sort_buffer()
             && let Some(morsel) = lefts.next().transpose()?
         {
             memory.grow(morsel.chunk.bytes() + morsel.chunk.rows * carried_row_bytes);

@@ -49,12 +49,11 @@ impl<'a> PairJoin<'a> {
     pub fn join_partitions(&self, partitions: Vec<Vec<InputPair>>, loads: &'a [Load]) -> Result<()> {
         let threads = self.execution.context.threads;
         let rows = |pair: &InputPair| pair[0].size.rows + pair[1].size.rows;
-        let most_rows =
-            (partitions.iter().flatten().map(rows).sum::<u64>() / (2 * threads as u64)).max(MIN_SHARED_ROWS);
-        let most_bytes = HashBuild::room(&self.execution) / threads;
+        let max_rows = (partitions.iter().flatten().map(rows).sum::<u64>() / (2 * threads as u64)).max(MIN_SHARED_ROWS);
+        let max_bytes = HashBuild::room(&self.execution) / threads;
         let is_large = |pair: &InputPair| {
             let readers = pair.iter().map(|input| input.source.reader_bytes()).max().unwrap_or(0);
-            rows(pair) > most_rows || self.table_cost(pair) + readers > most_bytes
+            rows(pair) > max_rows || self.table_cost(pair) + readers > max_bytes
         };
         let (large, small): (Vec<Vec<_>>, Vec<Vec<_>>) =
             partitions.into_iter().map(|pairs| pairs.into_iter().partition(is_large)).unzip();
@@ -76,9 +75,9 @@ impl<'a> PairJoin<'a> {
             let mut unshared = Side::BOTH.into_iter().filter(|&side| pair[side].visited.is_none());
             return unshared.try_for_each(|side| EmitUnmatched { execution, side }.input(&pair[side], workers));
         }
-        if let Some(built) = HashBuild::try_whole(execution, side, build, workers)? {
+        if let Some(build_side) = HashBuild::try_whole(execution, side, build, workers)? {
             execution.context.advance(build.size.rows as usize);
-            let probe = HashProbe::new(execution, built.prepared_for(execution, input.size, workers)?);
+            let probe = HashProbe::new(execution, build_side.prepared_for(execution, input.size, workers)?);
             probe.drain(execution, input, workers)?;
             return probe.finish(execution, build.visited.as_deref(), workers);
         }
@@ -145,7 +144,7 @@ impl<'a> PairJoin<'a> {
         let left = Partitioner::new(execution, Side::Left, &router).run(&{ left }, workers)?.partitions;
         let mut right = Partitioner::new(execution, Side::Right, &router).run(&{ right }, workers)?.partitions;
         right.iter_mut().for_each(|input| input.visited = inherited.clone().or(own_visited.clone()));
-        let unsettled = if own_visited.is_some() { right.clone() } else { Vec::new() };
+        let to_emit = if own_visited.is_some() { right.clone() } else { Vec::new() };
 
         let pairs = left.into_iter().zip(right).map(InputPair::from);
         let (stuck, pairs): (Vec<_>, Vec<_>) =
@@ -156,6 +155,6 @@ impl<'a> PairJoin<'a> {
             deeper.join_partitions(pairs.into_iter().map(|pair| vec![pair]).collect(), &[])?;
         }
         stuck.into_iter().try_for_each(|pair| Self { depth: MAX_DEPTH, ..*self }.join(pair, workers))?;
-        unsettled.iter().try_for_each(|input| EmitUnmatched { execution, side: Side::Right }.input(input, workers))
+        to_emit.iter().try_for_each(|input| EmitUnmatched { execution, side: Side::Right }.input(input, workers))
     }
 }

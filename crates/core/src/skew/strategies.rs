@@ -84,8 +84,10 @@ impl Strategies<'_> {
     pub fn broadcast(&self, build: Side) -> Result<Option<Spread>> {
         let (execution, context, inputs) = (&self.execution, self.execution.context, self.inputs()?);
         let (threads, input) = (context.threads, &inputs[build.other()]);
-        let Some(built) = HashBuild::try_whole(execution, build, &inputs[build], threads)? else { return Ok(None) };
-        let probe = HashProbe::new(execution, built.prepared_for(execution, input.size, threads)?);
+        let Some(build_side) = HashBuild::try_whole(execution, build, &inputs[build], threads)? else {
+            return Ok(None);
+        };
+        let probe = HashProbe::new(execution, build_side.prepared_for(execution, input.size, threads)?);
         context.start_phase(Phase::Probe, total_rows([input]));
         let earlier = context.workers();
         let rows = build.arrange(probe.build.row_count, probe.drain(execution, input, threads)?);
@@ -160,10 +162,10 @@ impl Strategies<'_> {
         matches: &mut JoinInput,
     ) -> Result<(Partitioned, bool)> {
         let (execution, context) = (&self.execution, self.execution.context);
-        let Some(built) = HashBuild::try_whole(execution, pass.side.other(), matches, context.threads)? else {
+        let Some(build_side) = HashBuild::try_whole(execution, pass.side.other(), matches, context.threads)? else {
             return Ok((pass.run(input, context.threads)?, false));
         };
-        let probe = HashProbe::new(execution, built.prepared_for(execution, input.size, context.threads)?);
+        let probe = HashProbe::new(execution, build_side.prepared_for(execution, input.size, context.threads)?);
         let shortcut = Some((pass.router.spread_on(pass.side), &probe));
         let partitioned = Partitioner { shortcut, ..pass }.run(input, context.threads)?;
         probe.finish(execution, None, context.threads)?;

@@ -107,19 +107,19 @@ pub trait RowGroup {
 }
 
 /// A scan whose parts are numbered.
-pub struct Numbered<'a> {
+pub struct NumberedScan<'a> {
     next: AtomicUsize,
     count: usize,
     open: Box<dyn Fn(usize) -> Result<Part<'a>> + Sync + 'a>,
 }
 
-impl<'a> Numbered<'a> {
+impl<'a> NumberedScan<'a> {
     pub fn new(count: usize, open: impl Fn(usize) -> Result<Part<'a>> + Sync + 'a) -> Self {
         Self { next: AtomicUsize::new(0), count, open: Box::new(open) }
     }
 }
 
-impl Scan for Numbered<'_> {
+impl Scan for NumberedScan<'_> {
     fn next_part(&self) -> Result<Option<Part<'_>>> {
         let index = self.next.fetch_add(1, Relaxed);
         if index < self.count { Ok(Some((self.open)(index)?)) } else { Ok(None) }

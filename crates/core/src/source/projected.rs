@@ -61,7 +61,7 @@ impl Projected {
     /// How many of `workers` can read at once within the readers' share, and what they take.
     pub fn readers(&self, context: &Context, workers: usize) -> (usize, Reservation) {
         let (bytes, memory) = (self.reader_bytes(), context.budget.reservation());
-        let workers = context.memory.readers().checked_div(bytes).map_or(workers, |most| most.clamp(1, workers));
+        let workers = context.memory.readers().checked_div(bytes).map_or(workers, |max| max.clamp(1, workers));
         memory.grow(workers * bytes);
         (workers, memory)
     }

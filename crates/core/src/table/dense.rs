@@ -33,8 +33,8 @@ impl Dense {
     pub fn try_build(build: &Build) -> Result<Option<Self>> {
         let Build { context, workers, chunks, keys_of, .. } = *build;
         let rows: u64 = chunks.iter().map(|chunk| chunk.rows as u64).sum();
-        let most_slots = (rows * MAX_SLOTS_PER_ROW).min(u32::MAX.into());
-        let is_dense = |(low, high): (i64, i64)| low <= high && high.abs_diff(low) < most_slots;
+        let max_slots = (rows * MAX_SLOTS_PER_ROW).min(u32::MAX.into());
+        let is_dense = |(low, high): (i64, i64)| low <= high && high.abs_diff(low) < max_slots;
         if !is_dense(bounds(&keys_of(&chunks[0].slice(0, chunks[0].rows.min(64)))?)) {
             return Ok(None);
         }

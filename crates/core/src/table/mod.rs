@@ -10,7 +10,7 @@ use hashed::Hashed;
 use crate::{
     Context, Error, Result,
     columns::{Chunk, NO_ROW, RowId},
-    keys::{KeyEncoder, Keys, Pair, Text, Words},
+    keys::{KeyEncoder, Keys, Text, Wide, Words},
     runtime::fold_vectorized,
 };
 
@@ -31,7 +31,7 @@ pub struct Table(Index);
 enum Index {
     Dense(Dense),
     Single(Hashed<u64>),
-    Pair(Hashed<Pair>),
+    Wide(Hashed<Wide>),
     Text(Hashed<Text>),
 }
 
@@ -96,7 +96,7 @@ impl Table {
         let (rows, ends) = match &table.0 {
             Index::Dense(_) => return Err(Error::internal("a dense table of groups")),
             Index::Single(table) => table.groups(),
-            Index::Pair(table) => table.groups(),
+            Index::Wide(table) => table.groups(),
             Index::Text(table) => table.groups(),
         };
         Ok((table, rows, ends))
@@ -120,7 +120,7 @@ impl Table {
                 Some(dense) => Index::Dense(dense),
                 None => Index::Single(build.run()?),
             },
-            Words::Pair(_) => Index::Pair(build.run()?),
+            Words::Wide(_) => Index::Wide(build.run()?),
             Words::Text(_) => Index::Text(build.run()?),
         }))
     }
@@ -129,7 +129,7 @@ impl Table {
         match &self.0 {
             Index::Dense(table) => table.lookup(keys),
             Index::Single(table) => table.lookup(keys),
-            Index::Pair(table) => table.lookup(keys),
+            Index::Wide(table) => table.lookup(keys),
             Index::Text(table) => table.lookup(keys),
         }
     }
@@ -140,7 +140,7 @@ impl Table {
         let duplicates = match &self.0 {
             Index::Dense(_) => &[][..],
             Index::Single(table) => &table.duplicates,
-            Index::Pair(table) => &table.duplicates,
+            Index::Wide(table) => &table.duplicates,
             Index::Text(table) => &table.duplicates,
         };
         match matches.count(row) {

@@ -2,6 +2,6 @@
 
 mod as_of;
 mod buckets;
-mod census;
 mod join;
+mod profile;
 mod support;

@@ -147,9 +147,9 @@ impl<'a> RaggedRows<'a> {
 
     /// Gives each row a field for every used column, and an empty row a line, so that lines count as rows do.
     fn padded(self, name: String) -> Result<Object> {
-        let least = self.rows.iter().map(|(_, [first, _], _)| *first).min().unwrap_or(0);
-        let most = self.rows.iter().map(|(_, [_, last], _)| *last).max().unwrap_or(0);
-        check_expansion(&self.object.path, self.object.size, self.rows.len() as u64 * u64::from(most - least))?;
+        let min = self.rows.iter().map(|(_, [first, _], _)| *first).min().unwrap_or(0);
+        let max = self.rows.iter().map(|(_, [_, last], _)| *last).max().unwrap_or(0);
+        check_expansion(&self.object.path, self.object.size, self.rows.len() as u64 * u64::from(max - min))?;
         let mut out = temporary(self.context)?;
         let copy = || {
             let mut ragged = BufReader::new(self.file.into_inner()?);
@@ -158,9 +158,9 @@ impl<'a> RaggedRows<'a> {
             for (row, [first, last], bytes) in self.rows {
                 line.clear();
                 line.resize((row - std::mem::replace(&mut previous, row)) as usize, b'\n');
-                line.resize(line.len() + (first - least) as usize, b',');
+                line.resize(line.len() + (first - min) as usize, b',');
                 (&mut ragged).take(bytes as u64).read_to_end(&mut line)?;
-                line.resize(line.len() + (most - last) as usize, b',');
+                line.resize(line.len() + (max - last) as usize, b',');
                 out.write_all(&line)?;
             }
             out.write_all(b"\n")?;

@@ -82,7 +82,7 @@ pub trait TableFile: Send + Sync {
     }
 
     /// An entry of the file's metadata.
-    fn note(&self, _key: &str) -> Option<&str> {
+    fn metadata_value(&self, _key: &str) -> Option<&str> {
         None
     }
 

@@ -8,7 +8,7 @@ use saltjoin_core::{
 };
 
 use super::file::{CellRun, ColumnBytes, TableFile};
-use crate::{Format, notes::RangeIndex, types::convert};
+use crate::{Format, metadata::RangeIndex, types::convert};
 
 /// Where a file gets one of its source's columns.
 #[derive(Clone)]

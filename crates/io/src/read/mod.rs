@@ -27,8 +27,8 @@ use self::{
 use crate::{
     FileSet, InputFile, InputFormat, KeyHint, ReadWarning, Remote,
     formats::{self, Files},
-    limits::{DEEPEST_NESTING, MAX_COLUMNS, too_deep, too_many_columns},
-    notes::Notes,
+    limits::{MAX_COLUMNS, MAX_NESTING, too_deep, too_many_columns},
+    metadata::WriterMetadata,
     types::{depth, joinable_type, unreadable},
 };
 
@@ -85,17 +85,19 @@ pub fn open(
 /// Refuses a column that is text only because its values are ambiguous, since they would be compared letter by letter.
 fn bind(filter: &Expr, Opened { source, warnings, .. }: &Opened) -> Result<Predicate> {
     let schema = source.schema();
-    let mut doubts = warnings.iter().filter_map(|warning| match warning {
+    let mut ambiguities = warnings.iter().filter_map(|warning| match warning {
         ReadWarning::Ambiguous { column, text } => Some((column, text)),
         _ => None,
     });
     let predicate = Predicate::bind(filter, &schema).map_err(|error| {
-        let doubt =
-            doubts.clone().find(|(column, _)| error.code == Code::InvalidOption && error.message.contains(*column));
-        doubt.map_or(error.clone(), |(_, text)| Error::new(error.code, format!("{error} {text}")))
+        let ambiguity = ambiguities
+            .clone()
+            .find(|(column, _)| error.code == Code::InvalidOption && error.message.contains(*column));
+        ambiguity.map_or(error.clone(), |(_, text)| Error::new(error.code, format!("{error} {text}")))
     })?;
-    let doubt = doubts.find(|(name, _)| predicate.columns().iter().any(|&column| schema.field(column).name() == *name));
-    doubt.map_or(Ok(predicate), |(_, text)| Err(Error::new(Code::InvalidFile, text)))
+    let ambiguity =
+        ambiguities.find(|(name, _)| predicate.columns().iter().any(|&column| schema.field(column).name() == *name));
+    ambiguity.map_or(Ok(predicate), |(_, text)| Err(Error::new(Code::InvalidFile, text)))
 }
 
 fn stated_types(files: &FileSet) -> impl Iterator<Item = (String, DataType)> {
@@ -118,14 +120,13 @@ fn open_some(
     let objects = inputs.iter().map(|file| Object::new(file, remote)).collect();
     let Files { files: opened, warnings } = formats::open(context, files, objects, keys)?;
 
-    let notes: Vec<_> = opened.iter().map(|file| Notes::of(&**file)).collect();
-    let own =
-        inputs.iter().zip(&opened).zip(&notes).map(|((input, file), notes)| {
-            Ok((input.path.as_str(), own_fields(&input.path, &notes.apply(file.fields()))?))
-        });
+    let metadata: Vec<_> = opened.iter().map(|file| WriterMetadata::of(&**file)).collect();
+    let own = inputs.iter().zip(&opened).zip(&metadata).map(|((input, file), metadata)| {
+        Ok((input.path.as_str(), own_fields(&input.path, &metadata.apply(file.fields()))?))
+    });
     let own = own.collect::<Result<Vec<_>>>()?;
     let (mut fields, mut faults) = unify::unify(&own);
-    let mut declared = notes[0].declared_types();
+    let mut declared = metadata[0].declared_types();
     declared.extend(stated_types(files));
     let folders = partition::columns(all, &mut fields, &declared, keys)?;
     if fields.len() > MAX_COLUMNS {
@@ -136,19 +137,19 @@ fn open_some(
     for (index, file) in opened.into_iter().enumerate() {
         let (input, own) = (inputs[index], &own[index].1);
         let places: HashMap<_, _> = own.iter().enumerate().map(|(place, field)| (field.name(), place)).collect();
-        let origin = |(column, field): (usize, &FieldRef)| match (places.get(field.name()), notes[index].range_index())
-        {
-            (Some(&place), Some(range)) if place == file.fields().len() => Origin::Counted(range),
-            (Some(&place), _) => {
-                let fault = file.fault(place).cloned().or_else(|| unreadable(&input.path, &own[place]));
-                faults.extend(fault.filter(|_| !faults.contains_key(&column)).map(|fault| (column, fault)));
-                Origin::Stored(place)
-            }
-            _ => folders
-                .values
-                .get(field.name())
-                .map_or(Origin::Missing, |all| Origin::Folder(all.slice(chosen[index], 1))),
-        };
+        let origin =
+            |(column, field): (usize, &FieldRef)| match (places.get(field.name()), metadata[index].range_index()) {
+                (Some(&place), Some(range)) if place == file.fields().len() => Origin::Counted(range),
+                (Some(&place), _) => {
+                    let fault = file.fault(place).cloned().or_else(|| unreadable(&input.path, &own[place]));
+                    faults.extend(fault.filter(|_| !faults.contains_key(&column)).map(|fault| (column, fault)));
+                    Origin::Stored(place)
+                }
+                _ => folders
+                    .values
+                    .get(field.name())
+                    .map_or(Origin::Missing, |all| Origin::Folder(all.slice(chosen[index], 1))),
+            };
         let origins = fields.iter().enumerate().map(origin).collect();
         members.push(Member { path: input.path.clone(), bucket: input.bucket, file, origins });
     }
@@ -170,7 +171,7 @@ fn own_fields(path: &str, fields: &Fields) -> Result<Fields> {
     if fields.len() > MAX_COLUMNS {
         return Err(too_many_columns(path));
     }
-    if fields.iter().any(|field| depth(field.data_type()) > DEEPEST_NESTING) {
+    if fields.iter().any(|field| depth(field.data_type()) > MAX_NESTING) {
         return Err(too_deep(path));
     }
     let names = distinct_names(fields.iter().map(|field| field.name().as_str()));

@@ -13,7 +13,7 @@ use saltjoin_expr::{Expr, may_hold};
 
 use crate::{
     InputFile, KeyHint,
-    values::{Evidence, Habits, Marks, Reading, Readings, can_parse, parser, print, quoted},
+    values::{DecimalMarks, Locale, Reading, Readings, TypeCandidates, can_parse, parser, print, quoted},
 };
 
 #[derive(Default)]
@@ -96,19 +96,19 @@ pub fn columns(
 /// One column's value in each file's path.
 struct Values<'a> {
     texts: Vec<Option<&'a str>>,
-    evidence: Evidence,
+    candidates: TypeCandidates,
 }
 
 impl<'a> Values<'a> {
     fn new(texts: Vec<Option<&'a str>>) -> Self {
-        let mut evidence = Evidence::default();
-        texts.iter().flatten().for_each(|text| evidence.see(text, Marks::Point));
-        Self { texts, evidence }
+        let mut candidates = TypeCandidates::default();
+        texts.iter().flatten().for_each(|text| candidates.see(text, DecimalMarks::Point));
+        Self { texts, candidates }
     }
 
     fn reading(&self, wanted: &DataType) -> Reading {
         let text = Reading::standard(&DataType::Utf8);
-        self.evidence.reading(Habits::default(), Some(wanted)).unwrap_or(text)
+        self.candidates.reading(Locale::default(), Some(wanted)).unwrap_or(text)
     }
 
     /// Fails with the place of a value that does not fit.
@@ -136,7 +136,7 @@ impl<'a> Values<'a> {
             DataType::Date32 | DataType::Timestamp(..) => all(&is_iso_date),
             _ => false,
         };
-        let inferred = self.evidence.reading(Habits::default(), None).map(|reading| reading.data_type);
+        let inferred = self.candidates.reading(Locale::default(), None).map(|reading| reading.data_type);
         inferred.ok().filter(is_kept).unwrap_or(DataType::Utf8)
     }
 }

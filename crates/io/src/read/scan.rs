@@ -15,7 +15,7 @@ use arrow_select::take::take;
 use saltjoin_core::{
     Context, Result,
     columns::{CHUNK_ROWS, Chunk, RowId, plain_type},
-    source::{Encoded, Filtered, GroupPart, Morsel, Numbered, Part, RowGroup, Scan, ScanRequest, morsels},
+    source::{Encoded, Filtered, GroupPart, Morsel, NumberedScan, Part, RowGroup, Scan, ScanRequest, morsels},
 };
 
 use super::{
@@ -97,9 +97,9 @@ impl Fitter<'_> {
             .columns
             .iter()
             .map(|&column| self.placed.member.added_width(column, schema.field(column).data_type()));
-        let most_rows = (context.chunk_bytes / added.sum::<usize>().max(1)).clamp(1, block.step()?) as u64;
+        let max_rows = (context.chunk_bytes / added.sum::<usize>().max(1)).clamp(1, block.step()?) as u64;
         let steps = overlaps(&self.ranges, block.rows()).flat_map(move |range| {
-            let step = (range.end - range.start).div_ceil((range.end - range.start).div_ceil(most_rows));
+            let step = (range.end - range.start).div_ceil((range.end - range.start).div_ceil(max_rows));
             range.clone().step_by(step as usize).map(move |first| first..range.end.min(first + step))
         });
         let read = steps.filter_map(move |rows| self.read(&mut *block, rows).transpose());
@@ -206,7 +206,7 @@ impl RowGroup for WholeGroup<'_> {
 
 /// Rows without columns, for which nothing needs reading.
 fn count_only<'a>(rows: u64) -> Box<dyn BlockScan + 'a> {
-    let morsels = Box::new(Numbered::new(rows.div_ceil(CHUNK_ROWS as u64) as usize, move |index| {
+    let morsels = Box::new(NumberedScan::new(rows.div_ceil(CHUNK_ROWS as u64) as usize, move |index| {
         let position = (index * CHUNK_ROWS) as u64;
         let chunk = Chunk { columns: Vec::new(), rows: (rows - position).min(CHUNK_ROWS as u64) as usize };
         Ok(Box::new(iter::once(Ok(Morsel { chunk, position }))) as Part<'a>)

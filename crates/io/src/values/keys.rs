@@ -6,7 +6,7 @@ use saltjoin_core::{
     keys::digits_of,
 };
 
-use super::{Doubt, Evidence, Habits, Reading};
+use super::{Ambiguity, Locale, Reading, TypeCandidates};
 use crate::CsvType;
 
 /// Marks a column that holds another one's values for comparing, and names that one.
@@ -29,9 +29,9 @@ impl KeyHint {
         hints.iter().find(|hint| hint.name == name).or_else(|| hints.iter().find(|hint| is_loose(&hint.name)))
     }
 
-    fn binds(&self, evidence: &Evidence) -> bool {
+    fn binds(&self, candidates: &TypeCandidates) -> bool {
         super::can_parse(&self.other_type)
-            && (!self.is_guess || self.other_type.is_integer() && evidence.is_whole_numbers())
+            && (!self.is_guess || self.other_type.is_integer() && candidates.is_whole_numbers())
     }
 
     /// Whether one of `hints` may have the column `name` parsed to another type than its own.
@@ -55,31 +55,36 @@ impl Readings {
         Self { output, compared: None, is_whole: false }
     }
 
-    pub fn of(evidence: &Evidence, habits: Habits, hint: Option<&KeyHint>) -> Result<Self, Doubt> {
-        let Some(hint) = hint.filter(|hint| hint.binds(evidence)) else {
+    pub fn of(candidates: &TypeCandidates, locale: Locale, hint: Option<&KeyHint>) -> Result<Self, Ambiguity> {
+        let Some(hint) = hint.filter(|hint| hint.binds(candidates)) else {
             // Digits beside a UUID are a UUID's digits.
             let is_binary = hint.is_some_and(|hint| plain_type(&hint.other_type) == DataType::FixedSizeBinary(16));
             let wanted = hint.map(|_| if is_binary { &DataType::Utf8 } else { &DataType::Null });
-            return evidence.reading(habits, wanted).map(|own| Self::plain(own).spelled_as(evidence));
+            return candidates.reading(locale, wanted).map(|own| Self::plain(own).spelled_as(candidates));
         };
-        let compared = evidence.reading(habits, Some(&hint.other_type))?;
-        let own = evidence.reading(habits, None).map_or(DataType::Utf8, |own| own.data_type);
-        Ok(Self::compared_as(own, compared).spelled_as(evidence))
+        let compared = candidates.reading(locale, Some(&hint.other_type))?;
+        let own = candidates.reading(locale, None).map_or(DataType::Utf8, |own| own.data_type);
+        Ok(Self::compared_as(own, compared).spelled_as(candidates))
     }
 
     /// For a column whose type is not inferred. A key of text is still compared in the other side's type.
-    pub fn declared(kind: CsvType, evidence: &Evidence, habits: Habits, hint: Option<&KeyHint>) -> Result<Self, Doubt> {
+    pub fn declared(
+        kind: CsvType,
+        candidates: &TypeCandidates,
+        locale: Locale,
+        hint: Option<&KeyHint>,
+    ) -> Result<Self, Ambiguity> {
         let is_parsed = |hint: &&KeyHint| {
-            kind == CsvType::Text && hint.binds(evidence) && !plain_type(&hint.other_type).is_string()
+            kind == CsvType::Text && hint.binds(candidates) && !plain_type(&hint.other_type).is_string()
         };
         Ok(match hint.filter(is_parsed) {
-            Some(hint) => Self::apart(DataType::Utf8, evidence.reading(habits, Some(&hint.other_type))?),
-            None => Self::plain(evidence.declared(habits, kind)?).spelled_as(evidence),
+            Some(hint) => Self::apart(DataType::Utf8, candidates.reading(locale, Some(&hint.other_type))?),
+            None => Self::plain(candidates.declared(locale, kind)?).spelled_as(candidates),
         })
     }
 
-    pub fn spelled_as(self, evidence: &Evidence) -> Self {
-        Self { is_whole: self.is_whole || evidence.has_bare_numbers(&self.output), ..self }
+    pub fn spelled_as(self, candidates: &TypeCandidates) -> Self {
+        Self { is_whole: self.is_whole || candidates.has_bare_numbers(&self.output), ..self }
     }
 
     /// The key is output as it is compared, unless that would write a value differently than its `own` type does.

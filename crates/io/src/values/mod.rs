@@ -1,6 +1,6 @@
 //! Values as text: what type a column of them has, how to parse them, and how to write them.
 
-mod evidence;
+mod inference;
 mod keys;
 mod moment;
 mod number;
@@ -8,7 +8,7 @@ mod parse;
 pub mod print;
 mod spelling;
 
-pub use evidence::{Doubt, Evidence, Habits, Marks, Reading};
+pub use inference::{Ambiguity, DecimalMarks, Locale, Reading, TypeCandidates};
 pub use keys::{KeyHint, Readings};
 pub use parse::{ColumnParser, can_parse, parser};
 pub use spelling::{Pattern, SeenPatterns, Spellings};

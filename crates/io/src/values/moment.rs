@@ -167,10 +167,10 @@ pub fn iso_date(text: &[u8]) -> Option<(u32, u32, u32)> {
     let digits = [a, b, c, d, e, f, g, h].map(|byte| u32::from(byte.wrapping_sub(b'0')));
     let pair = |at: usize| digits[at] * 10 + digits[at + 1];
     let (year, month, day) = (pair(0) * 100 + pair(2), pair(4), pair(6));
-    let most_days = *[0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31].get(month as usize)?;
+    let max_days = *[0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31].get(month as usize)?;
     let is_leap_day = || (month, day) == (2, 29) && NaiveDate::from_ymd_opt(year as i32, 2, 29).is_some();
     let are_digits = digits.iter().fold(true, |all, &digit| all & (digit < 10));
-    (are_digits && (day.wrapping_sub(1) < most_days || is_leap_day())).then_some((year, month, day))
+    (are_digits && (day.wrapping_sub(1) < max_days || is_leap_day())).then_some((year, month, day))
 }
 
 /// Nanoseconds since midnight.

@@ -1,6 +1,6 @@
 //! Tells at a glance how a number or a date is spelled.
 //!
-//! Values of one pattern give the same evidence, so only the first of each is studied. The patterns also tell whether a
+//! Values of one pattern leave the same candidates, so only the first of each is parsed. The patterns also tell whether a
 //! value is already as `print` would write it.
 
 use std::ops::{BitOr, BitOrAssign, Range};
@@ -253,36 +253,36 @@ mod tests {
     use saltjoin_core::keys::mix;
 
     use super::*;
-    use crate::values::{Evidence, Marks, Reading, parser, print};
+    use crate::values::{DecimalMarks, Reading, TypeCandidates, parser, print};
 
     fn texts() -> impl Iterator<Item = String> {
-        let digits = |seed: u64, most: u64| -> String {
-            (0..mix(seed, 0) % most).map(|at| b"0000123599"[mix(seed, at + 1) as usize % 10] as char).collect()
+        let digits = |seed: u64, max: u64| -> String {
+            (0..mix(seed, 0) % max).map(|at| b"0000123599"[mix(seed, at + 1) as usize % 10] as char).collect()
         };
         (0..60_000).map(move |seed| {
             let pick = |turn: u64, choices: &[&'static str]| choices[mix(seed, 90 + turn) as usize % choices.len()];
             let date = [pick(0, &["2024", "1900", "1600"]), pick(1, &["02", "12", "13"]), pick(2, &["00", "28", "29"])];
             let time = [pick(3, &["T", " "]), pick(4, &["09", "23", "24"]), pick(5, &[":00:59", ":60:00"])].concat();
-            let (sign, most) = (pick(6, &["", "-"]), [4, 9, 21][seed as usize % 3]);
+            let (sign, max) = (pick(6, &["", "-"]), [4, 9, 21][seed as usize % 3]);
             match seed % 7 {
                 0 => date.join("-"),
                 1 => [&date.join("-"), &time, pick(7, &["", "."]), &digits(seed, 8), pick(8, &["", "Z"])].concat(),
-                2 => [sign, &digits(seed, most)].concat(),
+                2 => [sign, &digits(seed, max)].concat(),
                 3 => format!("{sign}{}", (mix(seed, 0) as f64).powf((seed % 23) as f64 / 20.0 - 0.35)),
-                _ => [sign, &digits(seed, most / 2 + 1), pick(7, &[".", ".", ","]), &digits(!seed, most)].concat(),
+                _ => [sign, &digits(seed, max / 2 + 1), pick(7, &[".", ".", ","]), &digits(!seed, max)].concat(),
             }
         })
     }
 
     #[test]
-    fn values_of_one_pattern_give_the_same_evidence() {
+    fn values_of_one_pattern_leave_the_same_candidates() {
         let mut by_pattern = HashMap::new();
         for text in texts() {
             let Some(pattern) = Pattern::of(text.as_bytes(), 0..text.len()) else { continue };
-            let mut evidence = Evidence::default();
-            evidence.see(&text, Marks::Either);
-            let (first, expected) = by_pattern.entry(pattern.0).or_insert((text.clone(), evidence.without_range()));
-            assert_eq!(evidence.without_range(), *expected, "{text} and {first}");
+            let mut candidates = TypeCandidates::default();
+            candidates.see(&text, DecimalMarks::Either);
+            let (first, expected) = by_pattern.entry(pattern.0).or_insert((text.clone(), candidates.without_range()));
+            assert_eq!(candidates.without_range(), *expected, "{text} and {first}");
         }
         assert!(by_pattern.len() > 1000);
     }

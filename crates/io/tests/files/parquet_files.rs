@@ -88,9 +88,9 @@ fn statistics_match_the_librarys() {
         let bounds = theirs.min_bytes_opt().zip(theirs.max_bytes_opt());
         let bounds = bounds.filter(|_| theirs.nan_count_opt().unwrap_or(0) == 0);
         // Older readers want a least float of zero to be negative.
-        let least_zero = (-0.0f64).to_le_bytes();
-        let is_zero = |least: &[u8]| theirs.physical_type() == parquet::basic::Type::DOUBLE && least == [0; 8];
-        let bounds = bounds.map(|(least, most)| (if is_zero(least) { &least_zero[..] } else { least }, most));
+        let min_zero = (-0.0f64).to_le_bytes();
+        let is_zero = |min: &[u8]| theirs.physical_type() == parquet::basic::Type::DOUBLE && min == [0; 8];
+        let bounds = bounds.map(|(min, max)| (if is_zero(min) { &min_zero[..] } else { min }, max));
         assert_eq!(own.min_bytes_opt().zip(own.max_bytes_opt()), bounds, "{name}");
     }
 }

@@ -56,8 +56,8 @@ pub fn codes<T: ArrowNativeType + Ord>(
     let codes = typed::<T>(codes);
     let fits = |code: T| code.to_usize().is_some_and(|code| code < values);
     let zero = T::default();
-    let (least, greatest) = codes.iter().fold((zero, zero), |(low, high), &code| (low.min(code), high.max(code)));
-    if fits(least) && fits(greatest) {
+    let (min, max) = codes.iter().fold((zero, zero), |(low, high), &code| (low.min(code), high.max(code)));
+    if fits(min) && fits(max) {
         return Ok(codes.into_inner());
     }
     match (0..codes.len()).find(|&row| !fits(codes[row]) && validity.is_none_or(|bits| bits.value(row))) {

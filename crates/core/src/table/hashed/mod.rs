@@ -7,7 +7,7 @@ pub(super) use build::Build;
 
 use crate::{
     columns::{NO_ROW, RowId},
-    keys::{Keys, Pair, Text, Word, Words},
+    keys::{Keys, Text, Wide, Word, Words},
 };
 
 /// A [`Word`] that can be read out of [`Keys`].
@@ -28,7 +28,7 @@ macro_rules! stored {
     };
 }
 stored!(u64, Single);
-stored!(Pair, Pair);
+stored!(Wide, Wide);
 stored!(Text, Text);
 
 #[derive(Clone, Copy)]

@@ -1,4 +1,4 @@
-//! The first pass over one CSV file: which syntax it has, and the study of each block.
+//! The first pass over one CSV file: finds its syntax, and sniffs the columns of each block.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -10,7 +10,7 @@ use super::{
     grid::Grid,
     layout::{Layout, detect, skip_lines},
     odd_rows::Rows,
-    study::{Column, Dialect, Need, Study},
+    sniffer::{Column, Dialect, Need, Sniffer},
     syntax::Syntax,
 };
 use crate::{
@@ -18,9 +18,9 @@ use crate::{
         Reader,
         text::{Extent, Index, Inference, Lines, TextObject, infer},
     },
-    limits::{LONGEST_RECORD, too_long},
+    limits::{MAX_RECORD_BYTES, too_long},
     read::object::Object,
-    values::{KeyHint, Marks, Spellings},
+    values::{DecimalMarks, KeyHint, Spellings},
 };
 
 const HEAD_BYTES: usize = 64 << 10;
@@ -116,7 +116,7 @@ impl Inference for Pass<'_> {
         let is_usual = b",;\t|".contains(&syntax.delimiter) && syntax.quote == Some(b'"');
         let has_special_bytes = !(grid.is_plain && is_usual) || memchr3(a, b, c, bytes).is_some();
         let each = findings.columns.iter_mut().zip(&self.needs).enumerate().map(|(place, (column, &need))| {
-            Study::new(self.dialect, lines, column, need).run(&grid, place, has_special_bytes)
+            Sniffer::new(self.dialect, lines, column, need).run(&grid, place, has_special_bytes)
         });
         Ok((grid.rows as u64, each.collect()))
     }
@@ -144,10 +144,10 @@ fn find_layout(reader: &Reader, text: &TextObject, syntax: &Syntax) -> Result<(L
             let start = mark + skip_lines(&bytes, layout.first_line as usize - 1).unwrap_or(bytes.len());
             return Ok((layout, start));
         }
-        if head_bytes > LONGEST_RECORD {
+        if head_bytes > MAX_RECORD_BYTES {
             return Err(too_long(&text.object.path, 1 + u64::from(end > mark)));
         }
-        head_bytes = (head_bytes * 32).min(LONGEST_RECORD + HEAD_BYTES);
+        head_bytes = (head_bytes * 32).min(MAX_RECORD_BYTES + HEAD_BYTES);
     }
 }
 
@@ -162,8 +162,10 @@ fn attempt(reader: &Reader, text: &TextObject, syntax: &Syntax, has_escaped_quot
     let (layout, start) = find_layout(reader, text, syntax)?;
     let options = &reader.options;
     // Elsewhere a comma in a field more likely separates the items of a list.
-    let unstated = if matches!(layout.syntax.delimiter, b';' | b'\t') { Marks::Either } else { Marks::Point };
-    let marks = options.decimal.map_or(unstated, |mark| if mark == ',' { Marks::Comma } else { Marks::Point });
+    let unstated =
+        if matches!(layout.syntax.delimiter, b';' | b'\t') { DecimalMarks::Either } else { DecimalMarks::Point };
+    let marks =
+        options.decimal.map_or(unstated, |mark| if mark == ',' { DecimalMarks::Comma } else { DecimalMarks::Point });
     let names: Vec<_> = layout.names.iter().map(String::as_str).collect();
     let need = |(place, &name): (usize, &&str)| match options.type_of(name, &names) {
         Some(kind) if kind != crate::CsvType::Text => Need::Declared,
@@ -192,7 +194,7 @@ fn attempt(reader: &Reader, text: &TextObject, syntax: &Syntax, has_escaped_quot
         all.has_stray_escape |= found.has_stray_escape;
     }
     let Findings { mut columns, mut warnings, swallowed, has_true_line_breaks, has_stray_escape } = all;
-    while columns.len() > dialect.layout.named && columns.pop_if(|last| !last.evidence.has_value()).is_some() {}
+    while columns.len() > dialect.layout.named && columns.pop_if(|last| !last.candidates.has_value()).is_some() {}
     warnings.extend(dialect.layout.guessed_header_line.map(|line| {
         let advice = "Set `csv.skipRows` to confirm or correct that.";
         let path = &text.object.path;
@@ -240,7 +242,7 @@ fn in_any_syntax(reader: &Reader, text: &TextObject, flavor: Flavor) -> Result<I
         let warning = "has quotes that do not pair up within their lines, so all its quotes were read as text. Set \
                        `csv.quote: false` to confirm that, or `csv.quote` to a character.";
         // Where both readings work, the further rows have to fit the columns' types.
-        let typed = |file: &InferredFile| file.columns.iter().filter(|column| !column.evidence.is_text()).count();
+        let typed = |file: &InferredFile| file.columns.iter().filter(|column| !column.candidates.is_text()).count();
         let is_better =
             |file: &InferredFile| first.as_ref().map_or(true, |first| typed(file) >= typed(&first.file).max(1));
         if let Some(file) = retry(Syntax { quote: None, ..syntax }, warning).filter(is_better) {

@@ -1,7 +1,7 @@
 //! CSV and TSV.
 //!
-//! `layout` finds the delimiter and the header, `inference` has each file's cells looked at by a `study`, `schema` settles the columns of
-//! all the files, and `records` parses or copies the cells that a `grid` has found.
+//! `layout` finds the delimiter and the header, `inference` runs a `sniffer` over each column of a file, `schema`
+//! resolves the columns of all the files, and `records` parses or copies the cells that a `grid` has found.
 
 mod grid;
 mod inference;
@@ -9,7 +9,7 @@ mod layout;
 mod odd_rows;
 mod records;
 mod schema;
-mod study;
+mod sniffer;
 mod syntax;
 mod writer;
 

@@ -1,4 +1,4 @@
-//! Reads the cells of a CSV file whose columns are settled: as values, or as text for another CSV file.
+//! Reads the cells of a CSV file whose schema is known: as values, or as text for another CSV file.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use saltjoin_core::{Error, Result, columns::RowId};
 
 use super::{
     grid::Grid,
-    study::Dialect,
+    sniffer::Dialect,
     writer::{delimiter_of, needs_quotes, quote},
 };
 use crate::{

@@ -1,4 +1,4 @@
-//! Settles one name and one type for each column across all the files of a source.
+//! Resolves one name and one type for each column across all the files of a source.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -8,13 +8,13 @@ use saltjoin_core::{Code, Error, Result};
 use super::{
     inference::{Flavor, InferredFile, infer_file},
     records::{CsvRecords, ParsedColumn},
-    study::Column,
+    sniffer::Column,
 };
 use crate::{
     CsvType, ReadWarning,
     formats::{Files, Reader, text::TextFile},
     read::object::Object,
-    values::{Doubt, Habits, KeyHint, Reading, Readings, looks_typed, quoted},
+    values::{Ambiguity, KeyHint, Locale, Reading, Readings, looks_typed, quoted},
 };
 
 /// Spells a name as the first file to have it does, unless letter case tells a file's own columns apart.
@@ -69,38 +69,38 @@ impl InferredFile {
     }
 }
 
-struct Settled {
+struct ResolvedColumn {
     /// The error says why a key or a declared column can be read in two ways.
     readings: Result<Readings>,
     is_declared: bool,
     has_formula: bool,
 }
 
-struct Settler<'a> {
+struct Resolver<'a> {
     reader: &'a Reader<'a>,
     files: &'a [InferredFile],
     flavor: Flavor,
     names: Vec<&'a str>,
-    habits: Habits,
+    locale: Locale,
     has_semicolons: bool,
     has_decimal_points: bool,
     warnings: Vec<ReadWarning>,
 }
 
-impl Settler<'_> {
-    fn settle(&mut self, name: &str, column: &Column) -> Settled {
-        let (options, evidence) = (&self.reader.options, &column.evidence);
+impl Resolver<'_> {
+    fn resolve(&mut self, name: &str, column: &Column) -> ResolvedColumn {
+        let (options, candidates) = (&self.reader.options, &column.candidates);
         let (declared, hint) = (options.type_of(name, &self.names), KeyHint::find(self.reader.keys, name, &self.names));
         // Only semicolons make a decimal comma as likely as a list.
         let is_list =
-            options.decimal.is_none() && evidence.may_be_lists() && self.has_decimal_points && !self.has_semicolons;
+            options.decimal.is_none() && candidates.may_be_lists() && self.has_decimal_points && !self.has_semicolons;
         let is_text =
             options.verbatim == Some(true) || is_list || self.flavor == Flavor::Sheet && column.has_quoted_text;
         let readings = match declared.or(is_text.then_some(CsvType::Text)) {
-            Some(kind) => Readings::declared(kind, evidence, self.habits, hint),
-            None => Readings::of(evidence, self.habits, hint),
+            Some(kind) => Readings::declared(kind, candidates, self.locale, hint),
+            None => Readings::of(candidates, self.locale, hint),
         };
-        let mut readings = readings.map_err(|doubt| self.ambiguity(name, &doubt));
+        let mut readings = readings.map_err(|ambiguity| self.describe(name, &ambiguity));
         if let (Err(text), None, None) = (&readings, hint, declared) {
             self.warnings.push(ReadWarning::Ambiguous { column: name.into(), text: text.clone() });
             readings = Ok(Readings::plain(Reading::standard(&DataType::Utf8)));
@@ -112,13 +112,13 @@ impl Settler<'_> {
             self.warn_of(name, column, readings, is_list && declared.is_none() && options.verbatim != Some(true));
         }
         let readings = readings.map_err(|message| Error::new(Code::InvalidFile, message));
-        Settled { readings, is_declared: declared.is_some(), has_formula: column.has_formula }
+        ResolvedColumn { readings, is_declared: declared.is_some(), has_formula: column.has_formula }
     }
 
     fn warn_of(
         &mut self,
         name: &str,
-        Column { evidence, has_dropped_spaces, .. }: &Column,
+        Column { candidates, has_dropped_spaces, .. }: &Column,
         readings: &Readings,
         is_list: bool,
     ) {
@@ -126,10 +126,13 @@ impl Settler<'_> {
         let has_guessed_comma =
             self.reader.options.decimal.is_none() && parsed.data_type.is_numeric() && parsed.mark == ',';
         let guess = match () {
-            () if has_guessed_comma && evidence.has_two_marks() => {
+            () if has_guessed_comma && candidates.has_two_marks() => {
                 Some("was read with a decimal comma, as other columns have, although its marks could be thousands")
             }
-            () if has_guessed_comma && evidence.may_be_lists() && (self.has_decimal_points || !self.has_semicolons) => {
+            () if has_guessed_comma
+                && candidates.may_be_lists()
+                && (self.has_decimal_points || !self.has_semicolons) =>
+            {
                 Some("was read with a decimal comma, although its values could be lists")
             }
             () => is_list.then_some("has commas where other columns have decimal points, and was kept as text"),
@@ -145,37 +148,41 @@ impl Settler<'_> {
         if *has_dropped_spaces && output.is_string() {
             self.warnings.push(ReadWarning::DroppedSpaces { column: name.into() });
         }
-        if evidence.has_local_offsets() && output.is_temporal() {
+        if candidates.has_local_offsets() && output.is_temporal() {
             self.warnings.push(ReadWarning::DroppedOffsets { column: name.into() });
         }
     }
 
-    fn ambiguity(&self, name: &str, doubt: &Doubt) -> String {
+    fn describe(&self, name: &str, ambiguity: &Ambiguity) -> String {
         let place = self.files.iter().find_map(|file| {
-            let (line, value) = file.named_columns().find(|(own, _)| *own == name)?.1.doubtful.as_ref()?;
+            let (line, value) = file.named_columns().find(|(own, _)| *own == name)?.1.first_ambiguous.as_ref()?;
             Some(format!("{}, line {line}: {value} in column", file.index.text.object.path))
         });
-        format!("{} {} {}", place.as_deref().unwrap_or("Column"), quoted(name), doubt.explanation())
+        format!("{} {} {}", place.as_deref().unwrap_or("Column"), quoted(name), ambiguity.explanation())
     }
 }
 
-fn settle(reader: &Reader, files: &[InferredFile], flavor: Flavor) -> (HashMap<String, Settled>, Vec<ReadWarning>) {
+fn resolve(
+    reader: &Reader,
+    files: &[InferredFile],
+    flavor: Flavor,
+) -> (HashMap<String, ResolvedColumn>, Vec<ReadWarning>) {
     let (mut names, mut merged) = (Vec::new(), HashMap::<&str, Column>::new());
     for (name, column) in files.iter().flat_map(InferredFile::named_columns) {
         merged.entry(name).or_insert_with(|| (names.push(name), Column::default()).1).merge(column);
     }
-    let evidence = merged.values().map(|column| &column.evidence);
-    let mut habits = Habits::of(evidence.clone(), reader.options.decimal, reader.options.date_order);
+    let candidates = merged.values().map(|column| &column.candidates);
+    let mut locale = Locale::of(candidates.clone(), reader.options.decimal, reader.options.date_order);
     let has_semicolons = files.iter().any(|file| file.dialect.layout.syntax.delimiter == b';');
     if !has_semicolons {
-        habits.mark.get_or_insert('.');
+        locale.mark.get_or_insert('.');
     }
-    let has_decimal_points = evidence.into_iter().any(|evidence| evidence.own_mark() == Some('.'));
+    let has_decimal_points = candidates.into_iter().any(|candidates| candidates.own_mark() == Some('.'));
     let warnings = file_warnings(files);
-    let mut settler =
-        Settler { reader, files, flavor, names: names.clone(), habits, has_semicolons, has_decimal_points, warnings };
-    let settled = names.iter().map(|&name| (name.to_owned(), settler.settle(name, &merged[name]))).collect();
-    (settled, settler.warnings)
+    let mut resolver =
+        Resolver { reader, files, flavor, names: names.clone(), locale, has_semicolons, has_decimal_points, warnings };
+    let resolved = names.iter().map(|&name| (name.to_owned(), resolver.resolve(name, &merged[name]))).collect();
+    (resolved, resolver.warnings)
 }
 
 fn file_warnings(files: &[InferredFile]) -> Vec<ReadWarning> {
@@ -203,11 +210,11 @@ pub fn open(reader: &Reader, objects: Vec<Object>, flavor: Flavor) -> Result<Fil
     }
     align_names(&mut files);
     check_headers(&files)?;
-    let (settled, warnings) = settle(reader, &files, flavor);
+    let (resolved, warnings) = resolve(reader, &files, flavor);
     let ready = files.into_iter().map(|file| {
         let (mut own, mut compared) = (Vec::new(), Vec::new());
         for (cell, (name, column)) in file.named_columns().enumerate() {
-            let Settled { readings, is_declared, has_formula } = &settled[name];
+            let ResolvedColumn { readings, is_declared, has_formula } = &resolved[name];
             let parsed = |field: Field, reading, is_output: bool| ParsedColumn {
                 cell,
                 reading,
@@ -218,7 +225,9 @@ pub fn open(reader: &Reader, objects: Vec<Object>, flavor: Flavor) -> Result<Fil
                 field: field.into(),
             };
             match readings {
-                Err(doubt) => own.push(parsed(Field::new(name, DataType::Null, true), Err(doubt.clone()), false)),
+                Err(ambiguity) => {
+                    own.push(parsed(Field::new(name, DataType::Null, true), Err(ambiguity.clone()), false))
+                }
                 Ok(readings) => {
                     own.push(parsed(readings.output_field(name), Ok(readings.output.clone()), true));
                     compared.extend(readings.compared_column(name).map(|(field, own)| parsed(field, Ok(own), false)));

@@ -10,7 +10,7 @@ use saltjoin_core::{Context, Result};
 
 use super::{CONTINUATION, FORMAT, MAGIC, decode_schema};
 use crate::{
-    limits::DEEPEST_NESTING,
+    limits::MAX_NESTING,
     read::object::{Object, OpenObject},
 };
 
@@ -32,7 +32,7 @@ pub struct Entry {
 }
 
 fn verifier() -> VerifierOptions {
-    VerifierOptions { max_depth: 2 * DEEPEST_NESTING + 8, ..Default::default() }
+    VerifierOptions { max_depth: 2 * MAX_NESTING + 8, ..Default::default() }
 }
 
 pub fn parse<'a>(object: &Object, metadata: &'a [u8]) -> Result<Message<'a>> {

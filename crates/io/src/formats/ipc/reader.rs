@@ -18,7 +18,7 @@ use saltjoin_core::{
     Context, Result,
     columns::{CHUNK_ROWS, Chunk},
     runtime::lock,
-    source::{Morsel, Numbered, Part},
+    source::{Morsel, NumberedScan, Part},
 };
 
 use super::{
@@ -36,7 +36,7 @@ const PART_ROWS: u64 = 4 * CHUNK_ROWS as u64;
 /// Assumed for a compressed batch, whose real size is only inside its buffers.
 const USUAL_EXPANSION: u64 = 4;
 /// Beyond what LZ4 or Zstandard can reach.
-const MAX_EXPANSION: u64 = 1 << 16;
+const MAX_CODEC_RATIO: u64 = 1 << 16;
 
 type Dictionaries = HashMap<i64, ArrayRef>;
 
@@ -84,8 +84,8 @@ impl IpcFile {
                 .get(buffer.offset() as usize..)
                 .and_then(<[u8]>::first_chunk)
                 .map(|size| i64::from_le_bytes(*size));
-            let most = (buffer.length() as u64).min(body.len() as u64).saturating_mul(MAX_EXPANSION);
-            size.is_some_and(|size| size < 0 || size as u64 <= most)
+            let max = (buffer.length() as u64).min(body.len() as u64).saturating_mul(MAX_CODEC_RATIO);
+            size.is_some_and(|size| size < 0 || size as u64 <= max)
         });
         if is_sound { Ok(body.into()) } else { Err(self.object.invalid(FORMAT, "a compressed buffer is damaged")) }
     }
@@ -163,7 +163,7 @@ impl TableFile for IpcFile {
         self.schema.fields()
     }
 
-    fn note(&self, key: &str) -> Option<&str> {
+    fn metadata_value(&self, key: &str) -> Option<&str> {
         self.schema.metadata().get(key).map(String::as_str)
     }
 
@@ -202,7 +202,7 @@ impl TableFile for IpcFile {
         }
         let (columns, known) = (Arc::<[usize]>::from(&request.columns[..]), Mutex::new(Default::default()));
         let count = pieces.len();
-        let morsels = Box::new(Numbered::new(count, move |index| {
+        let morsels = Box::new(NumberedScan::new(count, move |index| {
             self.object.decode(FORMAT, || {
                 let (file, mut known) = (self.object.open(context)?, lock(&known));
                 self.advance(&file, &mut known, pieces[index].0.dictionaries)?;

@@ -32,7 +32,7 @@ pub struct SlicedBatch {
     columns: Vec<Node>,
 }
 
-fn child_fields(data_type: &DataType) -> Vec<&Field> {
+fn stored_children(data_type: &DataType) -> Vec<&Field> {
     use DataType::*;
     match data_type {
         List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) | Map(item, _) => {
@@ -65,7 +65,7 @@ impl<N: Iterator<Item = (i64, i64)>, B: Iterator<Item = Option<Range<u64>>>, V: 
         };
         let buffers = (0..count).map(|_| self.buffers.next()?).collect::<Option<_>>()?;
         let children =
-            child_fields(data_type).into_iter().map(|child| self.node(child.data_type())).collect::<Option<_>>()?;
+            stored_children(data_type).into_iter().map(|child| self.node(child.data_type())).collect::<Option<_>>()?;
         Some(Node { rows: rows.try_into().ok()?, has_nulls: nulls > 0, buffers, children })
     }
 }
@@ -170,7 +170,7 @@ impl Slicer<'_> {
         let children = |items: Range<usize>| -> Result<Vec<ArrayData>> {
             node.children
                 .iter()
-                .zip(child_fields(data_type))
+                .zip(stored_children(data_type))
                 .map(|(child, field)| self.array(child, field, items.clone()))
                 .collect()
         };

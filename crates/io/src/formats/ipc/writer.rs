@@ -18,7 +18,7 @@ use saltjoin_core::{
 
 use super::{CONTINUATION, MAGIC};
 use crate::{
-    Compression, notes,
+    Compression, metadata,
     write::{Encoding, OutputStream},
 };
 
@@ -55,7 +55,7 @@ impl IpcEncoding {
         };
         let options = IpcWriteOptions::try_new(ALIGNMENT, false, MetadataVersion::V5)?.try_with_compression(codec)?;
         let fields = schema.fields().iter().map(|field| with_type(field, plain_type(field.data_type()))).collect();
-        let metadata = notes::for_output(&fields, |_| false).into_iter().collect();
+        let metadata = metadata::for_output(&fields, |_| false).into_iter().collect();
         Ok(Self { schema: Arc::new(Schema { fields, metadata }), options })
     }
 

@@ -1,4 +1,4 @@
-//! Studies JSON files, and gives them one schema.
+//! Infers one schema for all the JSON files of a source.
 
 use std::{
     collections::HashSet,
@@ -19,7 +19,7 @@ use crate::{
         text::{Extent, Index, Inference, Lines, TextFile, TextObject, infer},
     },
     read::object::Object,
-    values::{Doubt, Habits, KeyHint, Readings, Spellings, can_parse, quoted},
+    values::{Ambiguity, KeyHint, Locale, Readings, Spellings, can_parse, quoted},
 };
 
 const HEAD_BYTES: usize = 4 << 10;
@@ -71,19 +71,20 @@ fn infer_file(reader: &Reader, file: usize, object: Object, parsed: &[String]) -
     Ok((index, framing, shapes))
 }
 
-fn readings_of(reader: &Reader, name: &str, names: &[&str], shape: &Shape) -> Result<Readings, Doubt> {
-    let habits = Habits { mark: Some('.'), order: reader.options.date_order, ..Habits::default() };
+fn readings_of(reader: &Reader, name: &str, names: &[&str], shape: &Shape) -> Result<Readings, Ambiguity> {
+    let locale = Locale { mark: Some('.'), order: reader.options.date_order, ..Locale::default() };
     let (own, hint) = (shape.readings(), KeyHint::find(reader.keys, name, names));
     if let Some(kind) = reader.options.type_of(name, names) {
-        return Readings::declared(kind, &shape.evidence, habits, hint);
+        return Readings::declared(kind, &shape.candidates, locale, hint);
     }
-    let binds = |hint: &&KeyHint| can_parse(&hint.other_type) && (!hint.is_guess || shape.evidence.is_whole_numbers());
+    let binds =
+        |hint: &&KeyHint| can_parse(&hint.other_type) && (!hint.is_guess || shape.candidates.is_whole_numbers());
     let Some(hint) = hint.filter(binds).filter(|_| !own.output.data_type.is_nested()) else { return Ok(own) };
-    let readings = Readings::of(&shape.evidence, habits, Some(hint))?;
+    let readings = Readings::of(&shape.candidates, locale, Some(hint))?;
     // JSON has a form for everything but dates.
     Ok(match readings.compared.clone().unwrap_or(readings.output.clone()) {
         parsed if parsed.data_type.is_temporal() => readings,
-        parsed => Readings::compared_as(own.output.data_type, parsed).spelled_as(&shape.evidence),
+        parsed => Readings::compared_as(own.output.data_type, parsed).spelled_as(&shape.candidates),
     })
 }
 
@@ -114,11 +115,14 @@ pub fn open(reader: &Reader, objects: Vec<Object>) -> Result<Files> {
     for (name, shape) in columns {
         let readings = match std::ptr::eq(shape, &nothing) {
             true => nothing.readings(),
-            false => readings_of(reader, name, &names, shape).map_err(|doubt| {
-                Error::new(Code::InvalidFile, format!("{first_path}: column {} {}", quoted(name), doubt.explanation()))
+            false => readings_of(reader, name, &names, shape).map_err(|ambiguity| {
+                Error::new(
+                    Code::InvalidFile,
+                    format!("{first_path}: column {} {}", quoted(name), ambiguity.explanation()),
+                )
             })?,
         };
-        if shape.evidence.has_local_offsets() && readings.output.data_type.is_temporal() {
+        if shape.candidates.has_local_offsets() && readings.output.data_type.is_temporal() {
             warnings.push(crate::ReadWarning::DroppedOffsets { column: name.into() });
         }
         let member =

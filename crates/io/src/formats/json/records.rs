@@ -1,4 +1,4 @@
-//! Reads the members of objects whose columns are settled: as values, or as text for another JSON file.
+//! Reads the members of objects whose schema is known: as values, or as text for another JSON file.
 
 use std::{ops::Range, sync::Arc};
 
@@ -39,7 +39,7 @@ impl Records for JsonRecords {
         _: &'a Block,
         offset: &mut usize,
         columns: &[usize],
-        most_rows: usize,
+        max_rows: usize,
     ) -> Result<Box<dyn Cells + 'a>> {
         let mut places = Places::default();
         let mut columns: Vec<_> =
@@ -47,7 +47,7 @@ impl Records for JsonRecords {
         columns.sort_unstable();
         let (width, base) = (places.count(), lines.text().as_ptr().addr());
         let (mut spans, mut members) = (Vec::new(), Vec::new());
-        while spans.len() < most_rows * width && self.framing.next(&lines, offset, &mut members)?.is_some() {
+        while spans.len() < max_rows * width && self.framing.next(&lines, offset, &mut members)?.is_some() {
             let first = spans.len();
             spans.resize(first + width, 0..0);
             places.pick(&members, |place, value| {

@@ -5,8 +5,8 @@ use foldhash::HashMap;
 
 use super::raw::{self, Fault, Members};
 use crate::{
-    limits::{DEEPEST_NESTING, MAX_COLUMNS},
-    values::{Evidence, Marks, Pattern, Reading, Readings, SeenPatterns},
+    limits::{MAX_COLUMNS, MAX_NESTING},
+    values::{DecimalMarks, Pattern, Reading, Readings, SeenPatterns, TypeCandidates},
 };
 
 /// Where a member first appeared: its file, the start of its block, and its turn there.
@@ -18,7 +18,7 @@ pub struct Shape {
     has_numbers: bool,
     has_strings: bool,
     /// Of the numbers, and if it `is_parsed`, of the strings too.
-    pub evidence: Evidence,
+    pub candidates: TypeCandidates,
     seen: SeenPatterns,
     /// Whether it is a key or has a declared type.
     is_parsed: bool,
@@ -76,7 +76,7 @@ impl Shape {
 
     #[inline]
     fn see(&mut self, value: &str, depth: usize, walk: &mut Walk) -> Result<(), Fault> {
-        if depth > DEEPEST_NESTING + 1 {
+        if depth > MAX_NESTING + 1 {
             return Err(Fault::TooDeep);
         }
         match value.as_bytes()[0] {
@@ -85,7 +85,7 @@ impl Shape {
             b'"' => {
                 self.has_strings = true;
                 let text = raw::text(value)?;
-                if self.is_parsed && !text.is_empty() && !self.evidence.is_text() {
+                if self.is_parsed && !text.is_empty() && !self.candidates.is_text() {
                     self.see_scalar(&text);
                 }
             }
@@ -109,8 +109,8 @@ impl Shape {
     #[inline]
     fn see_scalar(&mut self, text: &str) {
         match Pattern::of(text.as_bytes(), 0..text.len()).filter(|&pattern| !self.seen.has_new(pattern)) {
-            None => self.evidence.see(text, Marks::Point),
-            Some(seen) if self.is_parsed && seen.is_integer() => self.evidence.see_size(text.parse().unwrap_or(0)),
+            None => self.candidates.see(text, DecimalMarks::Point),
+            Some(seen) if self.is_parsed && seen.is_integer() => self.candidates.see_size(text.parse().unwrap_or(0)),
             Some(_) => {}
         }
     }
@@ -119,7 +119,7 @@ impl Shape {
         self.has_flags |= other.has_flags;
         self.has_numbers |= other.has_numbers;
         self.has_strings |= other.has_strings;
-        self.evidence.merge(&other.evidence);
+        self.candidates.merge(&other.candidates);
         if let Some(item) = other.item {
             self.item.get_or_insert_default().merge(*item);
         }
@@ -139,7 +139,7 @@ impl Shape {
         match (self.has_flags, self.has_numbers, self.has_strings, &self.item, &self.object) {
             (false, false, false, None, None) => DataType::Null,
             (true, false, false, None, None) => DataType::Boolean,
-            (false, true, false, None, None) => self.evidence.number_type().unwrap_or(DataType::Utf8),
+            (false, true, false, None, None) => self.candidates.number_type().unwrap_or(DataType::Utf8),
             (false, false, false, Some(item), None) => {
                 DataType::List(item.field(Field::LIST_FIELD_DEFAULT_NAME).into())
             }
@@ -151,7 +151,7 @@ impl Shape {
     }
 
     pub fn readings(&self) -> Readings {
-        Readings::plain(Reading::standard(&self.data_type())).spelled_as(&self.evidence)
+        Readings::plain(Reading::standard(&self.data_type())).spelled_as(&self.candidates)
     }
 
     fn field(&self, name: &str) -> Field {

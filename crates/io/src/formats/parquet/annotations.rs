@@ -15,11 +15,10 @@ use saltjoin_core::columns::{
 };
 use serde_json::{Value, json};
 
-use crate::types::UNREADABLE_KEY;
+use crate::{metadata::DEFAULT_CRS, types::UNREADABLE_KEY};
 
 /// Marks geometries that had Parquet's own annotation. Others get none, since readers from before 2025 refuse it.
 const ANNOTATED_KEY: &str = "PARQUET:geospatial";
-const DEFAULT_CRS: &str = "OGC:CRS84";
 const EDGES: [(Edges, &str); 5] = [
     (Edges::SPHERICAL, "spherical"),
     (Edges::VINCENTY, "vincenty"),

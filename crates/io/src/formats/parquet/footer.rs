@@ -7,7 +7,7 @@ use saltjoin_core::Result;
 
 use super::{FORMAT, thrift};
 use crate::{
-    limits::{DEEPEST_NESTING, too_deep},
+    limits::{MAX_NESTING, too_deep},
     read::object::OpenObject,
 };
 
@@ -32,7 +32,7 @@ pub fn read_metadata(file: &OpenObject) -> Result<ParquetMetaData> {
         None => file.read(start..size - 8)?,
     };
     // A list or a map takes two levels of groups, and the root and the leaf one each.
-    if thrift::schema_depth(&footer).ok_or_else(|| invalid("its schema is damaged"))? > 2 * DEEPEST_NESTING + 2 {
+    if thrift::schema_depth(&footer).ok_or_else(|| invalid("its schema is damaged"))? > 2 * MAX_NESTING + 2 {
         return Err(too_deep(&object.path));
     }
     // Statistics only travel with copied columns, so damaged ones are passed over.

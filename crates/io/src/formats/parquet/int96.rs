@@ -39,8 +39,8 @@ pub fn choose_units(context: &Context, object: &Object, metadata: &ParquetMetaDa
 
 fn unit_of(context: &Context, object: &Object, metadata: &ParquetMetaData, leaf: usize) -> Result<TimeUnit> {
     // Spark has only microseconds, which saves reading the column.
-    let mut notes = metadata.file_metadata().key_value_metadata().into_iter().flatten();
-    if notes.any(|note| note.key.starts_with("org.apache.spark.")) {
+    let mut entries = metadata.file_metadata().key_value_metadata().into_iter().flatten();
+    if entries.any(|entry| entry.key.starts_with("org.apache.spark.")) {
         return Ok(TimeUnit::Microsecond);
     }
     let column = metadata.file_metadata().schema_descr().column(leaf);

@@ -31,7 +31,7 @@ use crate::read::object::{Object, OpenObject};
 /// What a local read takes beyond its page, to bring the next page's header or a few tiny pages.
 const LOCAL_AHEAD: u64 = 4 << 10;
 /// Unwanted bytes that cost less to fetch than another request does.
-const WIDEST_GAP: u64 = 32 << 10;
+const MAX_GAP_BYTES: u64 = 32 << 10;
 
 struct Shared<'a> {
     file: OpenObject<'a>,
@@ -183,7 +183,7 @@ impl<'a> GroupPages<'a> {
             if !leaves.contains(&leaf) || std::mem::replace(&mut window.is_prepared, true) {
                 continue;
             }
-            let is_paged = is_partial && window.range.end - window.range.start > WIDEST_GAP;
+            let is_paged = is_partial && window.range.end - window.range.start > MAX_GAP_BYTES;
             window.locations = if is_paged { page_locations(file, self.group.column(leaf), group_rows)? } else { None };
             let Some(pages) = &window.locations else {
                 whole.push(window);
@@ -199,7 +199,7 @@ impl<'a> GroupPages<'a> {
         }
         whole.sort_unstable_by_key(|window| window.range.start);
         for run in whole
-            .chunk_by(|before, after| after.range.start <= before.range.end + WIDEST_GAP)
+            .chunk_by(|before, after| after.range.start <= before.range.end + MAX_GAP_BYTES)
             .filter(|_| self.fits_whole)
         {
             let start = run[0].range.start;

@@ -41,7 +41,7 @@ use crate::{
 };
 
 /// A smaller piece of a row group would not repay decoding its first pages and dictionaries again.
-const FEWEST_PART_ROWS: u64 = 1 << 17;
+const MIN_PART_ROWS: u64 = 1 << 17;
 /// Writers that end a page at about a mebibyte. Others may put a whole column chunk in one.
 const PAGED_WRITERS: [&str; 6] = ["parquet-mr", "parquet-cpp", "parquet-rs", "impala", "Polars", "saltjoin"];
 const PAGE_BYTES: u64 = 1 << 20;
@@ -115,8 +115,8 @@ impl ParquetFile {
             let Some(span) = request.within(rows.clone()).reduce(|first, last| first.start..last.end) else { continue };
             let wanted: u64 = request.within(rows.clone()).map(|range| range.end - range.start).sum();
             // Finding a row means walking the pages before it, which would fetch a remote file twice.
-            let most = if self.object.is_remote() { 1 } else { context.threads as u64 };
-            let count = (wanted / request.part_rows.max(FEWEST_PART_ROWS)).clamp(1, most);
+            let max = if self.object.is_remote() { 1 } else { context.threads as u64 };
+            let count = (wanted / request.part_rows.max(MIN_PART_ROWS)).clamp(1, max);
             let cut = |index: u64| span.start + (span.end - span.start) * index / count;
             let is_whole = count == 1 && wanted == rows.end - rows.start;
             pieces.extend((0..count).map(|index| Piece {
@@ -149,8 +149,8 @@ impl TableFile for ParquetFile {
         self.groups.last().map_or(0, |rows| rows.end)
     }
 
-    fn note(&self, key: &str) -> Option<&str> {
-        schema::note(&self.metadata, key)
+    fn metadata_value(&self, key: &str) -> Option<&str> {
+        schema::metadata_value(&self.metadata, key)
     }
 
     fn column_bytes(&self, column: usize) -> ColumnBytes {
@@ -178,8 +178,8 @@ impl TableFile for ParquetFile {
             }
         };
         let groups = self.metadata.row_groups().iter();
-        let most = groups.map(|group| leaves.iter().map(|&leaf| held(group.column(leaf))).sum::<u64>()).max();
-        most.unwrap_or(0) as usize + self.window_bytes.min(self.object.size as usize)
+        let max = groups.map(|group| leaves.iter().map(|&leaf| held(group.column(leaf))).sum::<u64>()).max();
+        max.unwrap_or(0) as usize + self.window_bytes.min(self.object.size as usize)
     }
 
     fn groups(&self) -> &[Range<u64>] {
@@ -263,7 +263,7 @@ pub fn has_dictionary(chunk: &ColumnChunkMetaData) -> bool {
 pub fn decoded_bytes(chunk: &ColumnChunkMetaData) -> Option<u64> {
     let (values, column) = (chunk.num_values() as u64, chunk.column_descr());
     // Decimals of any width may become 128 bits.
-    let at_least = if column.type_precision() > 0 { 16 } else { 1 };
+    let min_width = if column.type_precision() > 0 { 16 } else { 1 };
     let width = match chunk.column_type() {
         Type::BOOLEAN => 1,
         Type::INT32 | Type::FLOAT => 4,
@@ -276,5 +276,5 @@ pub fn decoded_bytes(chunk: &ColumnChunkMetaData) -> Option<u64> {
             return stated.map(|bytes| bytes + 4 * values).or(plain);
         }
     };
-    Some(values.saturating_mul(width.max(at_least)))
+    Some(values.saturating_mul(width.max(min_width)))
 }

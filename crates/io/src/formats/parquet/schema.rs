@@ -20,15 +20,15 @@ use super::{
 };
 use crate::formats::ipc::decode_schema;
 
-pub fn note<'a>(metadata: &'a ParquetMetaData, key: &str) -> Option<&'a str> {
-    metadata.file_metadata().key_value_metadata()?.iter().find(|note| note.key == key)?.value.as_deref()
+pub fn metadata_value<'a>(metadata: &'a ParquetMetaData, key: &str) -> Option<&'a str> {
+    metadata.file_metadata().key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref()
 }
 
 /// The fields, and the schema to decode their pages by.
 pub fn read_schema(metadata: &ParquetMetaData) -> Result<(Fields, SchemaDescriptor)> {
     let columns = metadata.file_metadata().schema_descr();
     let decoded = SchemaDescriptor::new(for_decoding(&columns.root_schema_ptr())?);
-    // The Arrow schema among the notes only refines types, so one that does not apply is passed over.
+    // The Arrow schema in the metadata only refines types, so one that does not apply is passed over.
     let refined = written_schema(metadata).and_then(|written| {
         let refined = as_decoded(&decoded, written.fields.clone()).ok()?;
         let restore = |(field, written): (&FieldRef, &FieldRef)| match written.data_type() {
@@ -67,8 +67,8 @@ pub fn read_schema(metadata: &ParquetMetaData) -> Result<(Fields, SchemaDescript
 
 /// What the library decodes `columns` to when it is asked for `wanted`.
 pub fn as_decoded(columns: &SchemaDescriptor, wanted: Fields) -> Result<Fields> {
-    let notes = vec![KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&Schema::new(wanted)))];
-    Ok(parquet_to_arrow_schema(columns, Some(&notes))?.fields)
+    let entries = vec![KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&Schema::new(wanted)))];
+    Ok(parquet_to_arrow_schema(columns, Some(&entries))?.fields)
 }
 
 /// Finds the groups that are more than a struct, a list or a map, with the numbers of their leaves.
@@ -84,7 +84,7 @@ fn annotated_groups<'a>(node: &'a Type, next_leaf: &mut usize, found: &mut Vec<(
 }
 
 fn written_schema(metadata: &ParquetMetaData) -> Option<Schema> {
-    let message = BASE64_STANDARD.decode(note(metadata, ARROW_SCHEMA_META_KEY)?).ok()?;
+    let message = BASE64_STANDARD.decode(metadata_value(metadata, ARROW_SCHEMA_META_KEY)?).ok()?;
     // A length comes first, after a marker in all but old files.
     let message = message.get(if message.starts_with(&[0xff; 4]) { 8 } else { 4 }..)?;
     decode_schema(message, |bytes| arrow_ipc::root_as_message(bytes).ok()?.header_as_schema()).ok()

@@ -23,9 +23,9 @@ pub fn portable(statistics: &Statistics, column: &ColumnDescriptor, order: Colum
         has_order && column.converted_type() != ConvertedType::INTERVAL && statistics.nan_count_opt() <= Some(0);
     macro_rules! floats {
         ($own:expr) => {
-            rebuilt($own, is_kept, |&bound, is_least| match bound {
+            rebuilt($own, is_kept, |&bound, is_min| match bound {
                 _ if bound.is_nan() => None,
-                0.0 => Some(if is_least { -0.0 } else { 0.0 }),
+                0.0 => Some(if is_min { -0.0 } else { 0.0 }),
                 _ => Some(bound),
             })
         };
@@ -57,16 +57,16 @@ pub fn with_nan_count(statistics: &Statistics, count: u64) -> Statistics {
     }
 }
 
-fn same<T: Clone>(bound: &T, _is_least: bool) -> Option<T> {
+fn same<T: Clone>(bound: &T, _is_min: bool) -> Option<T> {
     Some(bound.clone())
 }
 
-fn half_bound(bound: &FixedLenByteArray, is_least: bool) -> Option<FixedLenByteArray> {
+fn half_bound(bound: &FixedLenByteArray, is_min: bool) -> Option<FixedLenByteArray> {
     const SIGN: u16 = 0x8000;
     const INFINITY: u16 = 0x7c00;
     let bits = match u16::from_le_bytes(bound.data().try_into().ok()?) {
         bits if bits & !SIGN > INFINITY => return None,
-        0 | SIGN => u16::from(is_least) * SIGN,
+        0 | SIGN => u16::from(is_min) * SIGN,
         bits => bits,
     };
     Some(ByteArray::from(bits.to_le_bytes().to_vec()).into())
@@ -74,9 +74,9 @@ fn half_bound(bound: &FixedLenByteArray, is_least: bool) -> Option<FixedLenByteA
 
 fn rebuilt<T>(own: &ValueStatistics<T>, has_bounds: bool, bound: impl Fn(&T, bool) -> Option<T>) -> ValueStatistics<T> {
     let bounds = own.min_opt().zip(own.max_opt()).filter(|_| has_bounds);
-    let (least, most) = bounds.and_then(|(least, most)| bound(least, true).zip(bound(most, false))).unzip();
-    let has_bounds = least.is_some();
-    ValueStatistics::new(least, most, None, own.null_count_opt(), false)
+    let (min, max) = bounds.and_then(|(min, max)| bound(min, true).zip(bound(max, false))).unzip();
+    let has_bounds = min.is_some();
+    ValueStatistics::new(min, max, None, own.null_count_opt(), false)
         .with_min_is_exact(has_bounds && own.min_is_exact())
         .with_max_is_exact(has_bounds && own.max_is_exact())
         .with_backwards_compatible_min_max(own.is_min_max_backwards_compatible())

@@ -12,7 +12,7 @@ const LIST: u8 = 9;
 const SET: u8 = 10;
 const STRUCT: u8 = 12;
 
-const DEEPEST_STRUCT: usize = 16;
+const MAX_STRUCT_DEPTH: usize = 16;
 /// Field numbers: `FileMetaData.schema` and `SchemaElement.num_children`.
 const SCHEMA: i64 = 2;
 const CHILD_COUNT: i64 = 5;
@@ -56,7 +56,7 @@ impl Reader<'_> {
         let start = self.0;
         let mut items = (0, 0);
         match kind {
-            _ if path.len() > DEEPEST_STRUCT => return None,
+            _ if path.len() > MAX_STRUCT_DEPTH => return None,
             TRUE | FALSE => {}
             BYTE => _ = self.byte()?,
             I16..=I64 => _ = self.varint()?,

@@ -43,14 +43,14 @@ use super::{
     stored::{stored_type, unfit_type},
 };
 use crate::{
-    Compression, notes,
+    Compression, metadata,
     read::fit_column,
     types::{convert, rewrite},
     write::{Encoding, OutputStream},
 };
 
 /// Smaller row groups are better merged than copied.
-const FEWEST_COPIED_ROWS: u64 = 1 << 13;
+const MIN_COPIED_ROWS: u64 = 1 << 13;
 /// Fewer rows than this cannot show that a dictionary is useless.
 const MIN_TRIAL_ROWS: usize = 1 << 10;
 const MIN_GROUP_ROWS: usize = 1 << 15;
@@ -286,7 +286,7 @@ impl Encoding for ParquetEncoding {
             && chunks.all(|(root, chunk)| {
                 let Some((chunk, leaf)) = chunk.zip(self.leaf_of(root)) else { return false };
                 bytes += chunk.bytes();
-                chunk.rows >= FEWEST_COPIED_ROWS
+                chunk.rows >= MIN_COPIED_ROWS
                     && bytes <= self.block_bytes / 2
                     && chunk.fits(leaf, self.declared[root].data_type(), self.codec)
             })
@@ -357,10 +357,11 @@ impl Encoding for ParquetEncoding {
     }
 
     fn end(&self, file: &mut Self::File) -> Result<()> {
-        let notes = notes::for_output(&self.declared, |column| self.has_nulls[column].load(Relaxed));
-        // pyarrow takes the notes from the Arrow schema, and other readers from the footer.
-        let schema = Schema { fields: readable_fields(&self.declared), metadata: notes.iter().cloned().collect() };
-        for (key, value) in notes.into_iter().chain([(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&schema))])
+        let entries = metadata::for_output(&self.declared, |column| self.has_nulls[column].load(Relaxed));
+        // pyarrow takes these from the Arrow schema, and other readers from the footer.
+        let schema = Schema { fields: readable_fields(&self.declared), metadata: entries.iter().cloned().collect() };
+        for (key, value) in
+            entries.into_iter().chain([(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&schema))])
         {
             file.append_key_value_metadata(KeyValue::new(key, value));
         }

@@ -8,7 +8,7 @@ use super::{
     lines::count_lines,
     stream::{Stream, TextObject},
 };
-use crate::limits::{LONGEST_RECORD, too_long};
+use crate::limits::{MAX_RECORD_BYTES, too_long};
 
 pub struct Cut {
     pub bytes: Vec<u8>,
@@ -58,7 +58,7 @@ impl<'a> Cutter<'a> {
         let Some(mut stream) = self.stream.take() else { return Ok(None) };
         let mut bytes = std::mem::take(&mut self.rest);
         let is_last = loop {
-            let more = self.block_bytes.max(bytes.len()).min((LONGEST_RECORD + 2).saturating_sub(bytes.len()).max(1));
+            let more = self.block_bytes.max(bytes.len()).min((MAX_RECORD_BYTES + 2).saturating_sub(bytes.len()).max(1));
             if !stream.append(&mut bytes, more as u64)? {
                 bytes.truncate(footer_start(&bytes, self.extent.footer_lines));
                 break true;
@@ -69,7 +69,7 @@ impl<'a> Cutter<'a> {
                 self.rest = bytes.split_off(end);
                 break false;
             }
-            match bytes.len() > LONGEST_RECORD + 1 {
+            match bytes.len() > MAX_RECORD_BYTES + 1 {
                 true if self.has_jumped => return Ok(None),
                 true => return Err(too_long(&self.text.object.path, self.line)),
                 false => {}

@@ -22,7 +22,7 @@ use crate::{
     read::file::{self, BlockScan, Blocks, CellRun, ColumnBytes, Request, TableFile},
 };
 
-/// A format's parser, once the columns' types are settled.
+/// A format's parser, once the columns' types are known.
 pub trait Records: Send + Sync {
     /// Finds `columns` in the records from `offset`, and moves `offset` on. It may stop after `rows` of them.
     fn split<'a>(
@@ -146,8 +146,8 @@ impl TableFile for TextFile {
         let columns: Vec<_> = own.copied().collect();
         // Sparse records can be far larger as columns than as text.
         let width: usize = columns.iter().map(|&column| null_width(self.fields[column].data_type()).max(8)).sum();
-        let most_rows = (context.chunk_bytes / width).clamp(1, CHUNK_ROWS);
-        Box::new(TextScan { file: self, context, request, columns, most_rows, queue })
+        let max_rows = (context.chunk_bytes / width).clamp(1, CHUNK_ROWS);
+        Box::new(TextScan { file: self, context, request, columns, max_rows, queue })
     }
 }
 
@@ -162,7 +162,7 @@ struct TextScan<'a> {
     request: Request<'a>,
     /// Those of the request, and of its runs.
     columns: Vec<usize>,
-    most_rows: usize,
+    max_rows: usize,
     queue: Mutex<Queue<'a>>,
 }
 
@@ -192,16 +192,16 @@ impl BlockScan for TextScan<'_> {
         let (mut offset, mut next) = (0, block.rows.start);
         let blocks = std::iter::from_fn(move || {
             let first = std::mem::replace(&mut next, end);
-            let most_rows = self.most_rows.min(end.checked_sub(first).filter(|&rows| rows > 0)? as usize);
-            let cells = self.file.records.split(lines.clone(), block, &mut offset, &self.columns, most_rows);
+            let max_rows = self.max_rows.min(end.checked_sub(first).filter(|&rows| rows > 0)? as usize);
+            let cells = self.file.records.split(lines.clone(), block, &mut offset, &self.columns, max_rows);
             Some(cells.and_then(|cells| {
                 let rows = first..first + cells.rows() as u64;
-                if cells.rows() < most_rows || rows.end > block.rows.end {
+                if cells.rows() < max_rows || rows.end > block.rows.end {
                     let message = format!("{} changed while it was read. Let its writer finish first.", lines.path);
                     return Err(Error::new(Code::InvalidFile, message));
                 }
                 next = rows.end;
-                Ok(Box::new(TextBlock { file: self.file, most_rows: self.most_rows, cells, rows })
+                Ok(Box::new(TextBlock { file: self.file, max_rows: self.max_rows, cells, rows })
                     as Box<dyn file::Block>)
             }))
         });
@@ -211,7 +211,7 @@ impl BlockScan for TextScan<'_> {
 
 struct TextBlock<'a> {
     file: &'a TextFile,
-    most_rows: usize,
+    max_rows: usize,
     cells: Box<dyn Cells + 'a>,
     rows: Range<u64>,
 }
@@ -222,7 +222,7 @@ impl file::Block for TextBlock<'_> {
     }
 
     fn step(&mut self) -> Result<usize> {
-        Ok(self.most_rows)
+        Ok(self.max_rows)
     }
 
     fn read(&mut self, column: usize, rows: Range<u64>, kept: Option<&[RowId]>) -> Result<ArrayRef> {

@@ -99,12 +99,12 @@ pub fn infer<I: Inference>(
     extent: Extent,
     inference: &I,
 ) -> Result<(Index, Vec<I::Findings>)> {
-    let most_bytes = match extent.preview_bytes {
+    let max_bytes = match extent.preview_bytes {
         Some(bytes) => (bytes / PREVIEW_BLOCKS) as usize,
         None if text.object.is_remote() => REMOTE_BLOCK_BYTES,
         None => LOCAL_BLOCK_BYTES,
     };
-    let block_bytes = context.chunk_bytes.min(most_bytes).max(MIN_BLOCK_BYTES);
+    let block_bytes = context.chunk_bytes.min(max_bytes).max(MIN_BLOCK_BYTES);
     let cutter = Mutex::new(Cutter::new(context, text, extent, block_bytes)?);
     // The system caches a local file, and copying from there costs less than fresh pages do.
     let is_kept = text.is_sequential() || text.object.is_remote();

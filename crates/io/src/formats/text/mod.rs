@@ -1,6 +1,6 @@
 //! What CSV and JSON share.
 //!
-//! Opening a text file reads all of it. That pass settles the columns' types before any row is written, and notes where
+//! Opening a text file reads all of it. That pass infers the columns' types before any row is written, and notes where
 //! each block of whole records starts, so that scans parse blocks in parallel and know every row's position.
 
 mod cutter;

@@ -108,9 +108,9 @@ fn unpack(data: &[u8], mut bit: usize, width: usize, count: usize, out: &mut Vec
     }
 }
 
-/// Unpacks up to `most` groups of eight values, as far as whole words can be loaded, and returns how many.
-fn unpack_eights<const WIDTH: usize>(data: &[u8], most: usize, out: &mut Vec<u32>) -> usize {
-    let (groups, start) = (most.min(data.len().saturating_sub(4) / WIDTH), out.len());
+/// Unpacks up to `limit` groups of eight values, as far as whole words can be loaded, and returns how many.
+fn unpack_eights<const WIDTH: usize>(data: &[u8], limit: usize, out: &mut Vec<u32>) -> usize {
+    let (groups, start) = (limit.min(data.len().saturating_sub(4) / WIDTH), out.len());
     out.resize(start + 8 * groups, 0);
     for (group, values) in out[start..].as_chunks_mut::<8>().0.iter_mut().enumerate() {
         let bytes = &data[group * WIDTH..][..WIDTH + 4];

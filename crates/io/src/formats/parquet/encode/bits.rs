@@ -3,7 +3,7 @@
 use super::dictionary::Code;
 
 /// A shorter run of one code costs more to announce than to pack.
-const SHORTEST_RUN: usize = 32;
+const MIN_RUN: usize = 32;
 
 pub fn write_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
@@ -41,7 +41,7 @@ pub fn write_codes(out: &mut Vec<u8>, codes: &[Code], dictionary_len: usize) {
     let width = (usize::BITS - (dictionary_len - 1).leading_zeros()).max(1) as usize;
     out.push(width as u8);
     let (mut written, mut at) = (0, 0);
-    while let Some(ahead) = codes[at..].first_chunk::<SHORTEST_RUN>() {
+    while let Some(ahead) = codes[at..].first_chunk::<MIN_RUN>() {
         let code = ahead[0];
         let is_run = |stretch: &[Code]| stretch.iter().fold(0, |others, &next| others | (next ^ code)) == 0;
         if !is_run(ahead) {
@@ -49,7 +49,7 @@ pub fn write_codes(out: &mut Vec<u8>, codes: &[Code], dictionary_len: usize) {
             continue;
         }
         write_packed(out, &codes[written..at], width);
-        let whole = codes[at..].chunks_exact(SHORTEST_RUN).take_while(|stretch| is_run(stretch)).count() * SHORTEST_RUN;
+        let whole = codes[at..].chunks_exact(MIN_RUN).take_while(|stretch| is_run(stretch)).count() * MIN_RUN;
         let run = whole + codes[at + whole..].iter().take_while(|&&next| next == code).count();
         write_varint(out, (run as u64) << 1);
         out.extend_from_slice(&code.to_le_bytes()[..width.div_ceil(8)]);

@@ -52,16 +52,15 @@ macro_rules! word {
 
             fn statistics(bounds: Option<(Self, Self)>, order: Order, nulls: u64) -> Statistics {
                 if order != Order::Float {
-                    let (least, most) = bounds.unzip();
-                    let statistics = ValueStatistics::new(least, most, None, Some(nulls), false);
+                    let (min, max) = bounds.unzip();
+                    let statistics = ValueStatistics::new(min, max, None, Some(nulls), false);
                     return Statistics::$integers(statistics.with_backwards_compatible_min_max(order == Order::Signed));
                 }
                 // NaN ranks beyond the infinities, and leaves a chunk without bounds.
-                let bounds =
-                    bounds.map(|(least, most)| (<$float>::from_bits(least as _), <$float>::from_bits(most as _)));
-                let (least, most) = bounds.filter(|(least, most)| !least.is_nan() && !most.is_nan()).unzip();
-                let statistics = ValueStatistics::new(least, most, None, Some(nulls), false);
-                Statistics::$floats(statistics.with_nan_count(least.map(|_| 0)))
+                let bounds = bounds.map(|(min, max)| (<$float>::from_bits(min as _), <$float>::from_bits(max as _)));
+                let (min, max) = bounds.filter(|(min, max)| !min.is_nan() && !max.is_nan()).unzip();
+                let statistics = ValueStatistics::new(min, max, None, Some(nulls), false);
+                Statistics::$floats(statistics.with_nan_count(min.map(|_| 0)))
             }
         }
     };
@@ -87,7 +86,7 @@ impl<T: Word> Numbers<T> {
 fn bounds_of<T: Word>(values: &[T], order: Order) -> (T, T) {
     #[inline(always)]
     fn scan<T: Word>(values: &[T], rank: impl Fn(T) -> T) -> (T, T) {
-        fold_vectorized(values, T::NO_BOUNDS, |(least, most), value| (least.min(rank(value)), most.max(rank(value))))
+        fold_vectorized(values, T::NO_BOUNDS, |(min, max), value| (min.min(rank(value)), max.max(rank(value))))
     }
     match order {
         Order::Signed => scan(values, |value| value),
@@ -137,8 +136,8 @@ impl<T: Word> Values for Numbers<T> {
     }
 
     fn take_page(&mut self, body: &mut Vec<u8>) {
-        let (least, most) = bounds_of(&self.page, self.order);
-        self.bounds = (self.bounds.0.min(least), self.bounds.1.max(most));
+        let (min, max) = bounds_of(&self.page, self.order);
+        self.bounds = (self.bounds.0.min(min), self.bounds.1.max(max));
         body.extend_from_slice(self.page.to_byte_slice());
         self.page.clear();
     }
@@ -162,9 +161,9 @@ impl<T: Word> Values for Numbers<T> {
     fn end_chunk(&mut self, nulls: u64) -> Statistics {
         let (paged, coded) =
             (std::mem::replace(&mut self.bounds, T::NO_BOUNDS), bounds_of(&self.dictionary.keys, self.order));
-        let (least, most) = (paged.0.min(coded.0), paged.1.max(coded.1));
+        let (min, max) = (paged.0.min(coded.0), paged.1.max(coded.1));
         self.dictionary = Dictionary::default();
-        T::statistics((least <= most).then(|| (least.rank(self.order), most.rank(self.order))), self.order, nulls)
+        T::statistics((min <= max).then(|| (min.rank(self.order), max.rank(self.order))), self.order, nulls)
     }
 
     fn held_bytes(&self) -> usize {

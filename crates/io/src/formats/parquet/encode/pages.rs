@@ -20,7 +20,7 @@ const MIN_SAVING: usize = 16;
 const PAGES_BETWEEN_TRIALS: u8 = 15;
 const HEADER_BYTES: usize = 32;
 const CACHE_LINE: usize = 64;
-const LONGEST_LITERAL: usize = 1 << 16;
+const MAX_LITERAL_BYTES: usize = 1 << 16;
 
 enum Codec {
     None,
@@ -103,7 +103,7 @@ fn snappy_literals<'a>(body: &'a [u8], room: &'a mut [u8]) -> Vec<&'a [u8]> {
     write_varint(&mut size, body.len() as u64);
     let (head, tags) = room.split_at_mut(size.len());
     head.copy_from_slice(&size);
-    let literals = body.chunks(LONGEST_LITERAL).zip(tags.as_chunks_mut().0).flat_map(|(literal, tag)| {
+    let literals = body.chunks(MAX_LITERAL_BYTES).zip(tags.as_chunks_mut().0).flat_map(|(literal, tag)| {
         let [low, high] = ((literal.len() - 1) as u16).to_le_bytes();
         *tag = [LITERAL_WITH_TWO_BYTE_LENGTH, low, high];
         [&tag[..], literal]

@@ -18,7 +18,7 @@ use super::{
 
 const HEAD: usize = size_of::<u128>();
 /// A chunk whose least or greatest value is longer than this gets no bounds.
-const LONGEST_BOUND: usize = 64;
+const MAX_BOUND_BYTES: usize = 64;
 
 impl Key for u128 {
     #[inline(always)]
@@ -74,7 +74,7 @@ fn write_plain(out: &mut Vec<u8>, value: &[u8], head: u128) {
     }
 }
 
-/// The least and greatest value, cut one byte past [`LONGEST_BOUND`].
+/// The least and greatest value, cut one byte past [`MAX_BOUND_BYTES`].
 #[derive(Default)]
 struct Bounds {
     values: Option<(Vec<u8>, Vec<u8>)>,
@@ -87,21 +87,21 @@ impl Bounds {
     fn include(&mut self, value: &[u8], head: u128) {
         let rank = head.swap_bytes();
         if rank <= self.ranks.0 || rank >= self.ranks.1 {
-            self.widen(&value[..value.len().min(LONGEST_BOUND + 1)], rank);
+            self.widen(&value[..value.len().min(MAX_BOUND_BYTES + 1)], rank);
         }
     }
 
     #[inline(never)]
     fn widen(&mut self, value: &[u8], rank: u128) {
-        let Some((least, most)) = &mut self.values else {
+        let Some((min, max)) = &mut self.values else {
             *self = Self { values: Some((value.to_vec(), value.to_vec())), ranks: (rank, rank) };
             return;
         };
-        if rank >= self.ranks.1 && value > most.as_slice() {
-            value.clone_into(most);
+        if rank >= self.ranks.1 && value > max.as_slice() {
+            value.clone_into(max);
             self.ranks.1 = rank;
-        } else if value < least.as_slice() {
-            value.clone_into(least);
+        } else if value < min.as_slice() {
+            value.clone_into(min);
             self.ranks.0 = rank;
         }
     }
@@ -195,9 +195,9 @@ impl Values for Text {
     fn end_chunk(&mut self, nulls: u64) -> Statistics {
         self.drop_dictionary();
         let bounds = std::mem::take(&mut self.bounds).values;
-        let (least, most) = bounds.filter(|(least, most)| least.len().max(most.len()) <= LONGEST_BOUND).unzip();
-        let (least, most) = (least.map(ByteArray::from), most.map(ByteArray::from));
-        Statistics::ByteArray(ValueStatistics::new(least, most, None, Some(nulls), false))
+        let (min, max) = bounds.filter(|(min, max)| min.len().max(max.len()) <= MAX_BOUND_BYTES).unzip();
+        let (min, max) = (min.map(ByteArray::from), max.map(ByteArray::from));
+        Statistics::ByteArray(ValueStatistics::new(min, max, None, Some(nulls), false))
     }
 
     fn held_bytes(&self) -> usize {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use arrow_array::{UInt64Array, cast::AsArray, types::UInt64Type};
 use arrow_schema::{DataType, Field, Schema};
 
-use super::key_counts::FoundKey;
+use super::top_keys::FoundKey;
 use crate::{
     Context, Result,
     columns::{Chunk, NO_ROW, RowId, Rows, row_id, split_id},
@@ -18,7 +18,7 @@ use crate::{
     table::{Table, table_bytes_per_row},
 };
 
-const DEEPEST_SPLIT: u64 = 8;
+const MAX_DEPTH: u64 = 8;
 /// Partitions of about this size are summed within the CPU's cache.
 const PARTITION_BYTES: usize = 16 << 20;
 
@@ -39,12 +39,12 @@ impl Key<'_> {
     }
 }
 
-pub(super) struct Counted<S> {
+pub(super) struct Counts<S> {
     pub states: Vec<S>,
     pub null_keys: [u64; 2],
 }
 
-pub(super) struct Census<'a> {
+pub(super) struct KeyCounter<'a> {
     pub context: &'a Context,
     pub encoder: &'a KeyEncoder,
     pub seed: u64,
@@ -60,14 +60,14 @@ struct Summed {
 
 type Visit<'a> = &'a mut dyn FnMut(&Key) -> Result<()>;
 
-impl Census<'_> {
+impl KeyCounter<'_> {
     /// Shows each key that is not null to `visit`, once. `sources` are the key columns of one side or of both.
-    pub fn take<S: Send>(
+    pub fn count<S: Send>(
         &self,
         sources: &[Projected],
         start: impl Fn() -> S + Sync,
         visit: impl Fn(&mut S, &Key) -> Result<()> + Sync,
-    ) -> Result<Counted<S>> {
+    ) -> Result<Counts<S>> {
         let (partitions, null_keys) = self.split(sources, self.context.threads, 0)?;
         let partitions = Mutex::new(partitions);
         let states = self.context.on_workers(self.context.threads, || {
@@ -77,7 +77,7 @@ impl Census<'_> {
             }
             Ok(state)
         })?;
-        Ok(Counted { states, null_keys })
+        Ok(Counts { states, null_keys })
     }
 
     fn key_columns(&self) -> Vec<usize> {
@@ -94,7 +94,7 @@ impl Census<'_> {
     }
 
     fn room(&self) -> usize {
-        self.context.memory.sorter()
+        self.context.memory.sort_buffer()
     }
 
     /// Reduces and shuffles each side. Returns each partition's sides, and each side's null keys.
@@ -168,7 +168,7 @@ impl Census<'_> {
         let cost = self.cost(&sources)?;
         let rows: u64 =
             sources.iter().map(|source| source.size(self.context).map(|size| size.rows)).sum::<Result<_>>()?;
-        if cost > self.room() && rows > 2 && depth < DEEPEST_SPLIT {
+        if cost > self.room() && rows > 2 && depth < MAX_DEPTH {
             let (partitions, _) = self.split(&{ sources }, 1, depth)?;
             return partitions.into_iter().try_for_each(|partition| self.sum(partition, depth + 1, visit));
         }

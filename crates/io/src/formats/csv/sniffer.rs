@@ -9,13 +9,13 @@ use super::{
 use crate::{
     byte_masks::find,
     formats::text::Lines,
-    values::{Evidence, Marks, Pattern, SeenPatterns, Spellings, looks_typed, quoted},
+    values::{DecimalMarks, Pattern, SeenPatterns, Spellings, TypeCandidates, looks_typed, quoted},
 };
 
 /// How one file spells its records.
 pub struct Dialect {
     pub layout: Layout,
-    pub marks: Marks,
+    pub marks: DecimalMarks,
     pub null_values: Vec<String>,
 }
 
@@ -27,25 +27,25 @@ impl Dialect {
 
 #[derive(Clone, Default)]
 pub struct Column {
-    pub evidence: Evidence,
+    pub candidates: TypeCandidates,
     pub text_bytes: u64,
     pub has_empty_text: bool,
     pub has_quoted_text: bool,
     pub has_dropped_spaces: bool,
     pub has_formula: bool,
     /// The first value that can be read in two ways, after its line.
-    pub doubtful: Option<(u64, String)>,
+    pub first_ambiguous: Option<(u64, String)>,
 }
 
 impl Column {
     pub fn merge(&mut self, other: &Self) {
-        self.evidence.merge(&other.evidence);
+        self.candidates.merge(&other.candidates);
         self.text_bytes += other.text_bytes;
         self.has_empty_text |= other.has_empty_text;
         self.has_quoted_text |= other.has_quoted_text;
         self.has_dropped_spaces |= other.has_dropped_spaces;
         self.has_formula |= other.has_formula;
-        self.doubtful = self.doubtful.take().into_iter().chain(other.doubtful.clone()).min();
+        self.first_ambiguous = self.first_ambiguous.take().into_iter().chain(other.first_ambiguous.clone()).min();
     }
 }
 
@@ -61,7 +61,7 @@ pub enum Need {
 }
 
 /// One column of one block.
-pub struct Study<'a> {
+pub struct Sniffer<'a> {
     dialect: &'a Dialect,
     lines: &'a Lines<'a>,
     column: &'a mut Column,
@@ -70,7 +70,7 @@ pub struct Study<'a> {
     spellings: Spellings,
 }
 
-impl<'a> Study<'a> {
+impl<'a> Sniffer<'a> {
     pub fn new(dialect: &'a Dialect, lines: &'a Lines<'a>, column: &'a mut Column, need: Need) -> Self {
         Self { dialect, lines, column, need, seen: SeenPatterns::default(), spellings: Spellings::default() }
     }
@@ -79,7 +79,7 @@ impl<'a> Study<'a> {
     pub fn run(mut self, grid: &Grid, place: usize, has_special_bytes: bool) -> Spellings {
         let (text, Dialect { layout, null_values, .. }) = (self.lines.text(), self.dialect);
         let (bytes, mut rows, mut text_bytes) = (text.as_bytes(), 0..grid.rows, 0);
-        let is_typed = |study: &Self| study.need > Need::Spelling && !study.column.evidence.is_text();
+        let is_typed = |sniffer: &Self| sniffer.need > Need::Spelling && !sniffer.column.candidates.is_text();
         if is_typed(&self) {
             for span in rows.by_ref().map(|row| grid.span(row, place)).filter(|span| !span.is_empty()) {
                 text_bytes += span.len();
@@ -90,7 +90,7 @@ impl<'a> Study<'a> {
                         break;
                     }
                 } else if self.need == Need::Range && pattern.is_some_and(Pattern::is_integer) {
-                    self.column.evidence.see_size(text[span].parse().unwrap_or(0));
+                    self.column.candidates.see_size(text[span].parse().unwrap_or(0));
                 }
             }
         }
@@ -119,7 +119,7 @@ impl<'a> Study<'a> {
         self.spellings
     }
 
-    /// Studies any field, however it is written.
+    /// Takes any field, however it is written.
     fn see(&mut self, span: std::ops::Range<usize>) {
         let (dialect, field) = (self.dialect, &self.lines.text()[span.clone()]);
         let (syntax, column) = (&dialect.layout.syntax, &mut *self.column);
@@ -141,7 +141,7 @@ impl<'a> Study<'a> {
         let is_misfit = || {
             self.need == Need::Declared && Pattern::of(text.as_bytes(), 0..text.len()).is_none() && !looks_typed(text)
         };
-        if text.is_empty() || self.need == Need::Spelling || column.evidence.is_text() || is_misfit() {
+        if text.is_empty() || self.need == Need::Spelling || column.candidates.is_text() || is_misfit() {
             return self.spellings |= Spellings::OTHER;
         }
         let pattern = Pattern::of(text.as_bytes(), 0..text.len());
@@ -151,9 +151,9 @@ impl<'a> Study<'a> {
             && self.need != Need::Range
             && pattern.is_some_and(|pattern| !self.seen.has_new(pattern.wrapped()));
         if !was_seen {
-            column.evidence.see(text, dialect.marks);
-            if column.doubtful.is_none() && column.evidence.is_in_doubt() {
-                column.doubtful = Some((self.lines.line_at(span.start), quoted(text)));
+            column.candidates.see(text, dialect.marks);
+            if column.first_ambiguous.is_none() && column.candidates.is_ambiguous() {
+                column.first_ambiguous = Some((self.lines.line_at(span.start), quoted(text)));
             }
         }
     }

@@ -7,23 +7,25 @@ mod spark;
 use std::collections::HashMap;
 
 use arrow_schema::{DataType, FieldRef, Fields};
+pub use geo::DEFAULT_CRS;
 pub use pandas::RangeIndex;
 use serde_json::Value;
 
 use crate::read::file::TableFile;
 
-/// A note that is missing or malformed is `Null`, and says nothing.
-pub struct Notes {
+/// An entry that is missing or malformed is `Null`, and says nothing.
+pub struct WriterMetadata {
     pandas: Value,
     geo: Value,
     spark: Value,
     range_index: Option<(FieldRef, RangeIndex)>,
 }
 
-impl Notes {
+impl WriterMetadata {
     pub fn of(file: &dyn TableFile) -> Self {
-        let [pandas, geo, spark] = [pandas::KEY, geo::KEY, spark::KEY]
-            .map(|key| file.note(key).and_then(|text| serde_json::from_str(text).ok()).unwrap_or(Value::Null));
+        let [pandas, geo, spark] = [pandas::KEY, geo::KEY, spark::KEY].map(|key| {
+            file.metadata_value(key).and_then(|text| serde_json::from_str(text).ok()).unwrap_or(Value::Null)
+        });
         let range_index = pandas::range_index(&pandas, file.rows());
         let range_index = range_index.filter(|(index, _)| file.fields().find(index.name()).is_none());
         Self { pandas, geo, spark, range_index }
@@ -56,8 +58,8 @@ impl Notes {
 
 /// The entries of an output's metadata. `has_nulls` says whether a column is known to hold a null.
 pub fn for_output(fields: &Fields, has_nulls: impl Fn(usize) -> bool) -> Vec<(String, String)> {
-    let notes = [(pandas::KEY, pandas::note(fields, has_nulls)), (geo::KEY, geo::note(fields))];
-    notes.into_iter().filter_map(|(key, note)| Some((key.to_owned(), note?.to_string()))).collect()
+    let entries = [(pandas::KEY, pandas::entry(fields, has_nulls)), (geo::KEY, geo::entry(fields))];
+    entries.into_iter().filter_map(|(key, entry)| Some((key.to_owned(), entry?.to_string()))).collect()
 }
 
 fn by_name<'a>(list: &'a Value, key: &str) -> HashMap<&'a str, &'a Value> {

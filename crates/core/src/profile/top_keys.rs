@@ -79,23 +79,23 @@ impl KeyCounts {
 
 /// The keys with the highest scores above zero. Hashes break ties, so that the order of offers does not matter.
 pub(super) struct TopKeys {
-    most: usize,
+    limit: usize,
     keys: Vec<((u128, u64), FoundKey)>,
     floor: (u128, u64),
 }
 
 impl TopKeys {
-    pub fn new(most: usize) -> Self {
-        Self { most, keys: Vec::new(), floor: (0, u64::MAX) }
+    pub fn new(limit: usize) -> Self {
+        Self { limit, keys: Vec::new(), floor: (0, u64::MAX) }
     }
 
     #[inline]
     pub fn offer(&mut self, score: u128, hash: u64, key: impl FnOnce() -> Result<FoundKey>) -> Result<()> {
-        if (score, hash) > self.floor && self.most > 0 {
+        if (score, hash) > self.floor && self.limit > 0 {
             self.keys.push(((score, hash), key()?));
-            if self.keys.len() >= self.most.saturating_mul(2) {
+            if self.keys.len() >= self.limit.saturating_mul(2) {
                 self.trim();
-                self.floor = self.keys[self.most - 1].0;
+                self.floor = self.keys[self.limit - 1].0;
             }
         }
         Ok(())
@@ -103,14 +103,14 @@ impl TopKeys {
 
     fn trim(&mut self) {
         self.keys.sort_unstable_by_key(|(rank, _)| std::cmp::Reverse(*rank));
-        self.keys.truncate(self.most);
+        self.keys.truncate(self.limit);
     }
 
     /// The best of several workers' lists, best first.
     pub fn merge(lists: impl IntoIterator<Item = Self>) -> Vec<FoundKey> {
         let mut all = Self::new(0);
         for list in lists {
-            all.most = list.most;
+            all.limit = list.limit;
             all.keys.extend(list.keys);
         }
         all.trim();

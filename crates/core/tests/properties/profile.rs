@@ -30,17 +30,18 @@ fn exact_figures_are_exact() {
         let sources = [&left, &right].map(|keys| source(&table(keys, is_text), random.pick(&[3, 1000])));
         let join = Join::new(sources[0].clone(), sources[1].clone(), &spec).unwrap();
         let diagnosis = DiagnoseSpec { on: spec.left_on.clone(), top: 3, partitions: 7, seed };
-        let (audit, census, profile) = run(random.pick(&[1, 3]), random.pick(&[1 << 30, 1 << 15]), move |context| {
-            let profile = profile(context, &join, &Detection::Threshold(5), seed)?;
-            Ok((audit(context, &join)?, diagnose(context, &sources[0], &diagnosis)?, profile))
-        });
+        let (audit, distribution, profile) =
+            run(random.pick(&[1, 3]), random.pick(&[1 << 30, 1 << 15]), move |context| {
+                let profile = profile(context, &join, &Detection::Threshold(5), seed)?;
+                Ok((audit(context, &join)?, diagnose(context, &sources[0], &diagnosis)?, profile))
+            });
 
         let output_rows = nested_loop(&spec, &left, &right).0.len() as f64;
         assert_eq!((audit.output_rows, profile.output_rows), (output_rows, output_rows), "seed {seed}");
-        let most =
+        let max_repeats =
             |keys| rows_per_key(keys, spec.left_on.len(), spec.nulls_equal).first().copied().filter(|&rows| rows > 1);
-        assert_eq!(audit.left_repeat.counts.first().map(|key| key.left_rows), most(&left), "seed {seed}");
-        assert_eq!(audit.right_repeat.counts.first().map(|key| key.right_rows), most(&right), "seed {seed}");
+        assert_eq!(audit.left_repeat.counts.first().map(|key| key.left_rows), max_repeats(&left), "seed {seed}");
+        assert_eq!(audit.right_repeat.counts.first().map(|key| key.right_rows), max_repeats(&right), "seed {seed}");
 
         let hot: Vec<_> =
             rows_per_key(&left, spec.skew_on.len(), spec.nulls_equal).into_iter().filter(|&rows| rows > 5).collect();
@@ -50,10 +51,17 @@ fn exact_figures_are_exact() {
         assert_eq!(listed, hot, "seed {seed}");
 
         let rows = rows_per_key(&left, spec.left_on.len(), false);
-        let listed = census.histogram.iter().rev().flat_map(|&(rows, keys)| std::iter::repeat_n(rows, keys as usize));
+        let listed =
+            distribution.histogram.iter().rev().flat_map(|&(rows, keys)| std::iter::repeat_n(rows, keys as usize));
         assert_eq!(listed.collect::<Vec<_>>(), rows, "seed {seed}");
-        assert_eq!(census.top.counts.iter().map(|key| key.left_rows).collect::<Vec<_>>(), rows[..rows.len().min(3)]);
-        assert_eq!((census.rows, census.null_keys), (left.len() as u64, left.len() as u64 - rows.iter().sum::<u64>()));
+        assert_eq!(
+            distribution.top.counts.iter().map(|key| key.left_rows).collect::<Vec<_>>(),
+            rows[..rows.len().min(3)]
+        );
+        assert_eq!(
+            (distribution.rows, distribution.null_keys),
+            (left.len() as u64, left.len() as u64 - rows.iter().sum::<u64>())
+        );
     }
 }
 

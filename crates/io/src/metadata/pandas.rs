@@ -25,8 +25,8 @@ impl RangeIndex {
 }
 
 /// A named index of evenly spaced numbers. Each part of a data set repeats the whole table's, which is then not its own.
-pub fn range_index(note: &Value, rows: u64) -> Option<(FieldRef, RangeIndex)> {
-    let index = Some(&note["index_columns"][0]).filter(|index| index["kind"] == "range")?;
+pub fn range_index(entry: &Value, rows: u64) -> Option<(FieldRef, RangeIndex)> {
+    let index = Some(&entry["index_columns"][0]).filter(|index| index["kind"] == "range")?;
     let [start, stop, step] = [index["start"].as_i64()?, index["stop"].as_i64()?, index["step"].as_i64()?];
     let span = u128::try_from((i128::from(stop) - i128::from(start)) * i128::from(step.signum())).unwrap_or(0);
     let is_own = step != 0 && span.div_ceil(step.unsigned_abs().into()) == u128::from(rows);
@@ -86,7 +86,7 @@ pub fn data_type(column: &Value) -> Option<DataType> {
 }
 
 /// Lists the columns that had a nullable dtype, and the 64-bit integers that pandas would round for their nulls.
-pub fn note(fields: &Fields, has_nulls: impl Fn(usize) -> bool) -> Option<Value> {
+pub fn entry(fields: &Fields, has_nulls: impl Fn(usize) -> bool) -> Option<Value> {
     let columns = fields.iter().enumerate().filter_map(|(column, field)| {
         let is_rounded = matches!(field.data_type(), DataType::Int64 | DataType::UInt64) && has_nulls(column);
         let dtype = field.metadata().get(PANDAS_DTYPE_KEY).cloned();
@@ -100,7 +100,7 @@ pub fn note(fields: &Fields, has_nulls: impl Fn(usize) -> bool) -> Option<Value>
         Some(json!({ "name": name, "field_name": name, "pandas_type": kind, "numpy_type": dtype, "metadata": null }))
     });
     let mut columns = Some(columns.collect::<Vec<_>>()).filter(|columns| !columns.is_empty())?;
-    // Once there is a note, fastparquet looks every timestamp up in it.
+    // Once there is an entry, fastparquet looks every timestamp up in it.
     for field in fields.iter().filter(|field| !field.metadata().contains_key(PANDAS_DTYPE_KEY)) {
         let DataType::Timestamp(unit, zone) = stored_type(&plain_type(field.data_type())) else { continue };
         let (name, dtype) = (field.name(), format!("datetime64[{}]", ["s", "ms", "us", "ns"][unit as usize]));

@@ -23,8 +23,8 @@ pub struct Numbers {
     pub whole_digits: usize,
     /// Bit `n` is set if a value has `n + 1` places.
     pub places: u128,
-    pub least: i128,
-    pub most: i128,
+    pub min: i128,
+    pub max: i128,
 }
 
 impl Numbers {
@@ -43,7 +43,7 @@ impl Numbers {
         if number.is_integer() {
             self.has_integer = true;
             let value = number.to_integer().unwrap_or(i128::MAX);
-            (self.least, self.most) = (self.least.min(value), self.most.max(value));
+            (self.min, self.max) = (self.min.min(value), self.max.max(value));
         } else if !number.fraction.is_empty() {
             self.places |= 1 << (number.fraction.len() - 1).min(127);
             self.has_nonzero_fraction |= number.fraction.bytes().any(|digit| digit != b'0');
@@ -66,7 +66,7 @@ impl Numbers {
         self.exceeds_double |= other.exceeds_double;
         self.whole_digits = self.whole_digits.max(other.whole_digits);
         self.places |= other.places;
-        (self.least, self.most) = (self.least.min(other.least), self.most.max(other.most));
+        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
     }
 
     pub fn is_possible(&self) -> bool {
@@ -117,8 +117,8 @@ impl Numbers {
         }
     }
 
-    pub fn is_within(&self, least: i128, most: i128) -> bool {
-        least <= self.least && self.most <= most
+    pub fn is_within(&self, min: i128, max: i128) -> bool {
+        min <= self.min && self.max <= max
     }
 
     /// `wanted`, or a wider type if some values would not fit it. Those then match nothing.
@@ -134,8 +134,8 @@ impl Numbers {
             Float32 if !self.is_within(-(1 << f32::MANTISSA_DIGITS), 1 << f32::MANTISSA_DIGITS) => self.exact_type(),
             Float32 | Float64 if !self.exceeds_double => None,
             _ if wanted.is_integer() && !self.has_nonzero_fraction && !self.has_special => {
-                let least = if wanted.is_signed_integer() { -(1 << (bits - 1)) } else { 0 };
-                if self.is_within(least, least + (1 << bits) - 1) { None } else { self.exact_type().or(self.decimal()) }
+                let min = if wanted.is_signed_integer() { -(1 << (bits - 1)) } else { 0 };
+                if self.is_within(min, min + (1 << bits) - 1) { None } else { self.exact_type().or(self.decimal()) }
             }
             _ => self.exact_type().or(self.decimal()),
         };

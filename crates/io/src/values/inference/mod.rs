@@ -14,7 +14,7 @@ use crate::{
 
 /// The decimal marks that a file may use.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Marks {
+pub enum DecimalMarks {
     Point,
     Comma,
     Either,
@@ -22,7 +22,7 @@ pub enum Marks {
 
 /// What the options, or else the other columns, say about a source's spelling.
 #[derive(Clone, Copy, Default)]
-pub struct Habits {
+pub struct Locale {
     pub mark: Option<char>,
     /// Whether the mark was given, which makes `1,234` and `1.10` numbers by themselves.
     pub is_mark_given: bool,
@@ -41,13 +41,13 @@ pub struct Reading {
 
 /// Why a column can be read in two ways.
 #[derive(Debug)]
-pub enum Doubt {
+pub enum Ambiguity {
     Mark,
     Order,
     Zone,
 }
 
-impl Doubt {
+impl Ambiguity {
     /// Completes a sentence about a column, and says what settles it.
     pub fn explanation(&self) -> &'static str {
         match self {
@@ -60,9 +60,9 @@ impl Doubt {
     }
 }
 
-/// What all the values of a column, or of a part of it, have in common.
+/// The types that still fit all the values of a column, or of a part of it.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Evidence {
+pub struct TypeCandidates {
     has_value: bool,
     has_other_than_flags: bool,
     point: Numbers,
@@ -70,12 +70,12 @@ pub struct Evidence {
     moments: Moments,
 }
 
-impl Evidence {
-    pub fn see(&mut self, text: &str, marks: Marks) {
+impl TypeCandidates {
+    pub fn see(&mut self, text: &str, marks: DecimalMarks) {
         self.has_value = true;
         self.has_other_than_flags = self.has_other_than_flags || super::parse::flag(text).is_none();
-        self.point.is_ruled_out |= marks == Marks::Comma;
-        self.comma.is_ruled_out |= marks == Marks::Point;
+        self.point.is_ruled_out |= marks == DecimalMarks::Comma;
+        self.comma.is_ruled_out |= marks == DecimalMarks::Point;
         if !self.point.is_ruled_out {
             self.point.see(text, '.');
         }
@@ -116,13 +116,13 @@ impl Evidence {
     /// Takes in the size of an integer whose pattern was seen before.
     pub fn see_size(&mut self, integer: i64) {
         for numbers in [&mut self.point, &mut self.comma] {
-            (numbers.least, numbers.most) = (numbers.least.min(integer.into()), numbers.most.max(integer.into()));
+            (numbers.min, numbers.max) = (numbers.min.min(integer.into()), numbers.max.max(integer.into()));
         }
     }
 
     #[cfg(test)]
     pub fn without_range(&self) -> Self {
-        let [point, comma] = [&self.point, &self.comma].map(|numbers| Numbers { least: 0, most: 0, ..numbers.clone() });
+        let [point, comma] = [&self.point, &self.comma].map(|numbers| Numbers { min: 0, max: 0, ..numbers.clone() });
         Self { point, comma, ..self.clone() }
     }
 
@@ -155,7 +155,7 @@ impl Evidence {
     }
 
     /// Whether the values so far can be read in two ways.
-    pub fn is_in_doubt(&self) -> bool {
+    pub fn is_ambiguous(&self) -> bool {
         self.has_two_marks() || self.has_two_orders()
     }
 
@@ -181,32 +181,32 @@ impl Evidence {
     }
 
     /// How to read the column: as `wanted` where text can be parsed to that, and otherwise as the values suggest.
-    pub fn reading(&self, habits: Habits, wanted: Option<&DataType>) -> Result<Reading, Doubt> {
+    pub fn reading(&self, locale: Locale, wanted: Option<&DataType>) -> Result<Reading, Ambiguity> {
         use DataType::*;
-        let mark = self.mark(habits);
+        let mark = self.mark(locale);
         let numbers = self.under(mark);
         // A decimal keeps the spelling of a column with a fixed scale, and only a key is compared.
         let is_dotted_code = numbers.is_dotted_code(mark) && (wanted.is_some() || !numbers.has_fixed_scale());
         let is_code =
-            numbers.has_code || !habits.is_mark_given && (is_dotted_code || numbers.has_groups && numbers.places == 0);
+            numbers.has_code || !locale.is_mark_given && (is_dotted_code || numbers.has_groups && numbers.places == 0);
         let data_type = match wanted.map(plain_type).filter(super::can_parse) {
             Some(wanted) if wanted.is_numeric() && numbers.is_possible() => numbers.widen(wanted),
             Some(wanted @ Date32) if self.moments.has_time => self.moments.exact_type().unwrap_or(wanted),
             Some(wanted) => wanted,
             None if !self.has_value => Null,
             None if !self.has_other_than_flags => Boolean,
-            None if self.has_two_marks() && habits.mark.is_none() => return Err(Doubt::Mark),
+            None if self.has_two_marks() && locale.mark.is_none() => return Err(Ambiguity::Mark),
             None if numbers.is_possible() && !is_code => numbers.spelled_type().unwrap_or(Utf8),
-            None if self.moments.may_be_versions() && !habits.is_order_given => Utf8,
+            None if self.moments.may_be_versions() && !locale.is_order_given => Utf8,
             None => self.moments.exact_type().unwrap_or(Utf8),
         };
-        self.checked(data_type, habits)
+        self.checked(data_type, locale)
     }
 
     /// How to read a column whose type the user gave. A value that does not fit fails when it is parsed.
-    pub fn declared(&self, habits: Habits, kind: CsvType) -> Result<Reading, Doubt> {
+    pub fn declared(&self, locale: Locale, kind: CsvType) -> Result<Reading, Ambiguity> {
         use DataType::*;
-        let numbers = self.under(self.mark(habits));
+        let numbers = self.under(self.mark(locale));
         let data_type = match kind {
             CsvType::Text => Utf8,
             CsvType::Integer => Int64,
@@ -217,28 +217,28 @@ impl Evidence {
                 let widest = Decimal128(DECIMAL128_MAX_PRECISION, DECIMAL128_MAX_PRECISION as i8 / 2);
                 numbers.decimal().filter(|_| numbers.is_possible()).unwrap_or(widest)
             }
-            CsvType::Timestamp if self.moments.has_offset && self.moments.lacks_offset => return Err(Doubt::Zone),
+            CsvType::Timestamp if self.moments.has_offset && self.moments.lacks_offset => return Err(Ambiguity::Zone),
             CsvType::Timestamp => {
                 let unit = if self.moments.has_nanoseconds { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
                 Timestamp(unit, self.moments.has_offset.then(|| "UTC".into()))
             }
         };
-        self.checked(data_type, habits)
+        self.checked(data_type, locale)
     }
 
-    fn mark(&self, habits: Habits) -> char {
-        self.own_mark().or(habits.mark).unwrap_or('.')
+    fn mark(&self, locale: Locale) -> char {
+        self.own_mark().or(locale.mark).unwrap_or('.')
     }
 
-    fn checked(&self, data_type: DataType, habits: Habits) -> Result<Reading, Doubt> {
-        if data_type.is_numeric() && self.has_two_marks() && habits.mark.is_none() {
-            return Err(Doubt::Mark);
+    fn checked(&self, data_type: DataType, locale: Locale) -> Result<Reading, Ambiguity> {
+        if data_type.is_numeric() && self.has_two_marks() && locale.mark.is_none() {
+            return Err(Ambiguity::Mark);
         }
-        if data_type.is_temporal() && self.has_two_orders() && habits.order.is_none() && !self.moments.has_points {
-            return Err(Doubt::Order);
+        if data_type.is_temporal() && self.has_two_orders() && locale.order.is_none() && !self.moments.has_points {
+            return Err(Ambiguity::Order);
         }
-        let order = self.moments.own_order().or(habits.order).unwrap_or(Dmy);
-        Ok(Reading { data_type, mark: self.mark(habits), order })
+        let order = self.moments.own_order().or(locale.order).unwrap_or(Dmy);
+        Ok(Reading { data_type, mark: self.mark(locale), order })
     }
 }
 
@@ -249,10 +249,10 @@ impl Reading {
     }
 }
 
-impl Habits {
+impl Locale {
     /// Fills in what was not given with what `columns` show, where they agree.
     pub fn of<'a>(
-        columns: impl Iterator<Item = &'a Evidence> + Clone,
+        columns: impl Iterator<Item = &'a TypeCandidates> + Clone,
         mark: Option<char>,
         order: Option<DateOrder>,
     ) -> Self {
@@ -261,7 +261,7 @@ impl Habits {
         }
         let dates = columns.clone().map(|column| &column.moments).filter(|moments| !moments.may_be_versions());
         Self {
-            mark: mark.or_else(|| agreed(columns.filter_map(Evidence::own_mark))),
+            mark: mark.or_else(|| agreed(columns.filter_map(TypeCandidates::own_mark))),
             is_mark_given: mark.is_some(),
             order: order.or_else(|| agreed(dates.filter_map(Moments::own_order))),
             is_order_given: order.is_some(),

@@ -7,8 +7,8 @@ use saltjoin_core::columns::meaning::{WKB, with_extension};
 use serde_json::{Map, Value, json};
 
 pub const KEY: &str = "geo";
-/// What both leave out when it is longitude and latitude.
-const DEFAULT_CRS: &str = "OGC:CRS84";
+/// What GeoParquet and Parquet both leave out when it is longitude and latitude.
+pub const DEFAULT_CRS: &str = "OGC:CRS84";
 
 pub fn apply(field: FieldRef, column: &Value) -> FieldRef {
     if column["encoding"] != "WKB" || field.extension_type_name().is_some() {
@@ -38,7 +38,7 @@ fn column(field: &Field) -> Option<Value> {
     Some(column)
 }
 
-pub fn note(fields: &Fields) -> Option<Value> {
+pub fn entry(fields: &Fields) -> Option<Value> {
     let geometries = fields.iter().filter(|field| field.extension_type_name() == Some(WKB));
     let columns: Vec<_> = geometries.filter_map(|field| Some((field.name().clone(), column(field)?))).collect();
     let primary = columns.first()?.0.clone();
