@@ -2,7 +2,7 @@ import { runInNewContext } from 'node:vm';
 import * as arrow from 'apache-arrow';
 import { describe, expect, test } from 'vitest';
 import { batchesToObjects, ObjectConverter, objectsToBatches } from '../../src/arrow/index.js';
-import { decimalText, instant } from '../../src/arrow/scalars.js';
+import { decimalText, instant } from '../../src/arrow/objects/scalars.js';
 import { joinTables, keyTable } from './support.js';
 
 /** Through the addon, which checks every buffer that the conversion made. */

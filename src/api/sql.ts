@@ -1,8 +1,7 @@
 /** The `sql` tag, and the options that take an expression. */
 import { types } from 'node:util';
-import { JoinError } from '../errors.js';
 import { type Expr, type Literal, parseFilter } from '../native/expression.js';
-import { describe, isObject, type Rule, refuse } from './options/rules.js';
+import { describe, invalid, isObject, type Rule, refuse } from './options/rules.js';
 
 /** Shared by every copy of saltjoin, and out of JSON's reach, so that parsed input cannot pass for a fragment. */
 const BRAND = Symbol.for('saltjoin.sql');
@@ -88,8 +87,4 @@ function scalarOf(value: unknown, owner: string): Literal {
 function wellFormed(text: string, owner: string): string {
   if (/\p{Surrogate}/u.test(text)) throw invalid(`${owner} holds half a surrogate pair, which UTF-8 cannot encode.`);
   return text;
-}
-
-function invalid(message: string): JoinError {
-  return new JoinError('INVALID_OPTION', message);
 }

@@ -1,11 +1,11 @@
 /** Keeps `toTable` and `toRows` from running out of memory, which Node cannot recover from. */
 import { getHeapStatistics } from 'node:v8';
 import type { RecordBatch } from 'apache-arrow';
-import type { Meter } from '../arrow/copy-value.js';
-import { checkPlainValues } from '../arrow/extensions.js';
 import type { Held } from '../arrow/held.js';
 import { loadArrow } from '../arrow/load.js';
-import type { Read, Row } from '../arrow/row-builder.js';
+import type { Meter } from '../arrow/objects/copy-value.js';
+import { checkPlainValues } from '../arrow/objects/extensions.js';
+import { OBJECT_BYTES, type Read, type Row, VALUE_BYTES } from '../arrow/objects/row-builder.js';
 import type { OpenJoin } from '../engines/engine.js';
 import { JoinError } from '../errors.js';
 import type { Plan, Size } from '../plan/types.js';
@@ -18,9 +18,6 @@ const MAX_PREALLOCATED = 2 ** 24;
 const ROWS_PER_STEP = 2048;
 /** Results below this are not worth a look at the heap. */
 const SMALL_BYTES = 2 ** 20;
-/** What V8 takes at least for an object with its place in the array, and for each value in it. */
-const OBJECT_BYTES = 32;
-const VALUE_BYTES = 8;
 /** Room for the young generation, which counts towards the heap's limit, and for the rest of the program. */
 const HEAP_RESERVE = 64 * 2 ** 20;
 /** Nested and binary values take up to this many times their Arrow bytes as objects. */
@@ -103,14 +100,14 @@ function heapExcess(rows: number, columns: number): JoinError | null {
 
 /** Returns a test of whether one more step might not fit, given the number of objects so far. */
 function watchHeap(): (objects: number) => boolean {
-  let leastUsed = Number.POSITIVE_INFINITY;
+  let minUsed = Number.POSITIVE_INFINITY;
   return (objects) => {
     const { heap_size_limit: limit, used_heap_size: used } = getHeapStatistics();
-    leastUsed = Math.min(leastUsed, used);
+    minUsed = Math.min(minUsed, used);
     // The array of all objects is copied as it grows.
     const needed = HEAP_RESERVE + SMALL_BYTES * MAX_GROWTH + objects * VALUE_BYTES;
     // What filled the heap before may well be garbage, so the objects themselves must be much of the cause.
-    return used + needed > limit && used - leastUsed > limit * MIN_BLAMED_SHARE;
+    return used + needed > limit && used - minUsed > limit * MIN_BLAMED_SHARE;
   };
 }
 

@@ -86,6 +86,8 @@ export function valuesOf(field: FieldJson): FieldJson {
   return field.isDictionary ? (field.children[0] as FieldJson) : field;
 }
 
+export const VIEW_BYTES = 16;
+
 export function hasViews({ format }: FieldJson): boolean {
   return format === 'vu' || format === 'vz';
 }

@@ -3,7 +3,7 @@
  * objects, and joins carry that instead. It needs no Arrow JS.
  */
 import type { DataType } from 'apache-arrow';
-import type { Row } from './row-builder.js';
+import type { Row } from './objects/row-builder.js';
 
 /** What was seen of one property of a source's objects. A stream's facts are final only once it has ended. */
 export interface Property {

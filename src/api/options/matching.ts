@@ -1,9 +1,8 @@
 /** The options that decide a match besides the keys, checked against each other. */
-import { JoinError } from '../../errors.js';
 import type { Tolerance } from '../../native/contract.js';
 import type { Matching, ParsedMatching } from '../../plan/matching.js';
 import { condition } from '../sql.js';
-import { type Checked, fields, flag, listOf, oneOf, type Rule, refuse, required, text } from './rules.js';
+import { type Checked, fields, flag, invalid, listOf, oneOf, type Rule, refuse, required, text } from './rules.js';
 
 const SECOND = 1_000_000_000n;
 const NANOS_PER_UNIT: Record<string, bigint> = {
@@ -17,8 +16,6 @@ const NANOS_PER_UNIT: Record<string, bigint> = {
   w: 604_800n * SECOND,
 };
 const DURATION_PART = /(\d{1,30})(?:\.(\d{1,30}))? ?(ns|us|ms|[smhdw]) ?/g;
-
-const invalid = (message: string) => new JoinError('INVALID_OPTION', message);
 
 const tolerance: Rule<{ given: number | string; parsed: Tolerance }> = (value, name) => {
   if (

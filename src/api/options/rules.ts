@@ -30,6 +30,8 @@ export function describe(value: unknown): string {
   return isObject(value) ? 'an object' : String(value);
 }
 
+export const invalid = (message: string) => new JoinError('INVALID_OPTION', message);
+
 export function refuse(name: string, expected: string, value: unknown, hint = ''): never {
   throw new JoinError('INVALID_OPTION', `\`${name}\` must be ${expected}, not ${describe(value)}.${hint}`);
 }
@@ -83,31 +85,30 @@ export function oneOf<const Choice extends string>(choices: readonly Choice[]): 
   };
 }
 
-export function wholeNumber(least: number, most?: number): Rule<number> {
+export function wholeNumber(min: number, max?: number): Rule<number> {
   return (value, name) => {
-    if (Number.isSafeInteger(value) && Number(value) >= least && Number(value) <= (most ?? Infinity))
-      return Number(value);
-    const range = most === undefined ? `of at least ${least}` : `from ${least} to ${showCount(most)}`;
+    if (Number.isSafeInteger(value) && Number(value) >= min && Number(value) <= (max ?? Infinity)) return Number(value);
+    const range = max === undefined ? `of at least ${min}` : `from ${min} to ${showCount(max)}`;
     return refuse(name, `a whole number ${range}`, value);
   };
 }
 
-export function byteSize(least: number): Rule<number> {
+export function byteSize(min: number): Rule<number> {
   return (value, name) => {
     const [, amount, unit] = (typeof value === 'string' && /^(\d+(?:\.\d+)?) ?([a-z]*)$/i.exec(value.trim())) || [];
     const spelled = Number(amount) * (BYTES_PER_UNIT.get(unit?.toLowerCase() ?? '') ?? Number.NaN);
     const bytes = Math.floor(typeof value === 'number' ? value : spelled);
     if (!Number.isSafeInteger(bytes))
       return refuse(name, "a number of bytes, or a size such as '512MB' or '2GiB'", value);
-    return bytes >= least ? bytes : refuse(name, `at least ${showBytes(least)}`, value);
+    return bytes >= min ? bytes : refuse(name, `at least ${showBytes(min)}`, value);
   };
 }
 
-export function listOf<Item>(item: Rule<Item>, most = Infinity): Rule<Item[]> {
+export function listOf<Item>(item: Rule<Item>, max = Infinity): Rule<Item[]> {
   return (value, name) => {
     if (!Array.isArray(value)) return refuse(name, 'an array', value);
-    if (value.length > most) {
-      throw new JoinError('INVALID_OPTION', `\`${name}\` can have at most ${showCount(most)} entries.`);
+    if (value.length > max) {
+      throw new JoinError('INVALID_OPTION', `\`${name}\` can have at most ${showCount(max)} entries.`);
     }
     return Array.from(value, (entry, place) => item(entry, `${name}[${place}]`));
   };

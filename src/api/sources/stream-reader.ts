@@ -2,7 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { isRecordBatch, isTable } from '../../arrow/guards.js';
-import { hasOwn, type Row } from '../../arrow/row-builder.js';
+import { hasOwn, type Row } from '../../arrow/objects/row-builder.js';
 import { JoinError } from '../../errors.js';
 import { LONGEST_TURN } from '../run.js';
 import { mixedSource, readFailure } from './failures.js';
@@ -106,11 +106,11 @@ export class StreamReader implements AsyncIterator<RecordBatch> {
     }
   }
 
-  async #gather(most: Portion): Promise<Items> {
+  async #gather(limit: Portion): Promise<Items> {
     const [batches, objects]: [RecordBatch[], unknown[]] = [[], []];
     let [items, rows, bytes] = [0, 0, 0];
     let [nextLook, turnEnd] = [CLOCK_BYTES, performance.now() + LONGEST_TURN];
-    while (items < most.batches && rows < most.rows && bytes < most.bytes) {
+    while (items < limit.batches && rows < limit.rows && bytes < limit.bytes) {
       this.#expectOpen();
       let step = this.#iterator.next();
       // Stays synchronous for a synchronous iterator, which is several times as fast over objects.

@@ -1,19 +1,17 @@
 /** What planning needs to know of the columns' types. */
-import { decimalOf, type FieldJson, hasViews, kindOf, layoutOf, parametersOf } from '../../arrow/fields.js';
+import { decimalOf, type FieldJson, hasViews, kindOf, layoutOf, parametersOf, VIEW_BYTES } from '../../arrow/fields.js';
 import type { Widths } from '../../plan/facts.js';
-
-const VIEW_BYTES = 16;
 
 export function widthsOf(fields: readonly FieldJson[]): Widths {
   return fields.map(widthOf);
 }
 
 /** Counts only fixed widths, offsets, views and dictionary codes. */
-export function leastRowBytesOf(fields: readonly FieldJson[]): number {
-  return fields.reduce((sum, field) => sum + leastWidthOf(field), 0);
+export function minRowBytesOf(fields: readonly FieldJson[]): number {
+  return fields.reduce((sum, field) => sum + minWidthOf(field), 0);
 }
 
-function leastWidthOf(field: FieldJson): number {
+function minWidthOf(field: FieldJson): number {
   if (hasViews(field)) return VIEW_BYTES;
   const { Offsets, Values } = layoutOf(field) ?? {};
   return (field.isDictionary ? Values : Offsets)?.BYTES_PER_ELEMENT ?? widthOf(field) ?? 0;

@@ -25,7 +25,7 @@ import type { Destination, Execution, JoinTask, OpenJoin, Producer, Survey, Writ
 import { isCatalogTable } from '../engine.js';
 import { countedKeys } from '../key-values.js';
 import { auditJoin } from './audit.js';
-import { leastRowBytesOf, widthsOf } from './column-types.js';
+import { minRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
 import { withPlaces } from './held.js';
 import { knownKeysBatch } from './keys.js';
@@ -108,7 +108,7 @@ class BoundJoin implements OpenJoin, Producer {
   }
 
   get leastRowBytes(): number {
-    return leastRowBytesOf(this.#native.fields);
+    return minRowBytesOf(this.#native.fields);
   }
 
   get isPartial(): boolean {

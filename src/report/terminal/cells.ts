@@ -22,7 +22,7 @@ export function padStart(text: string, width: number): string {
 }
 
 export function widest(texts: readonly string[]): number {
-  return texts.reduce((most, text) => Math.max(most, widthOf(text)), 0);
+  return texts.reduce((max, text) => Math.max(max, widthOf(text)), 0);
 }
 
 export function cut(text: string, width: number): string {

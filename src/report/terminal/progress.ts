@@ -5,7 +5,7 @@ import { cut, drawBar } from './cells.js';
 import { paint, type Screen, screenOf } from './screen.js';
 
 const CLEAR_LINE = '\r\x1b[K';
-const BAR_WIDTH = { least: 8, most: 24 };
+const BAR_WIDTH = { min: 8, max: 24 };
 
 /** How often a log hears of a phase that is still going, in milliseconds. */
 const LOG_INTERVAL = 10_000;
@@ -78,9 +78,9 @@ function drawLine(label: string, details: string, share: number | undefined, scr
   // A line that reaches the last column wraps, and then cannot be redrawn.
   const room = screen.width - 1;
   // The bar's width follows the window's alone, so that it does not jump as the figures grow.
-  const barWidth = Math.min(Math.floor(room / 5), BAR_WIDTH.most);
+  const barWidth = Math.min(Math.floor(room / 5), BAR_WIDTH.max);
   const head = `${label.padEnd('partition'.length)} `;
-  if (share === undefined || barWidth < BAR_WIDTH.least) return cut(head + details, room);
+  if (share === undefined || barWidth < BAR_WIDTH.min) return cut(head + details, room);
   const filled = drawBar(share, barWidth);
   const bar = paint(filled, 'plain', screen) + paint('·'.repeat(barWidth - filled.length), 'muted', screen);
   return `${head}${bar} ${cut(details, room - head.length - barWidth - 1)}`;

@@ -4,7 +4,7 @@ import { cut, drawBar, padEnd, padStart, widest, wrap } from './cells.js';
 import { paint, type Screen } from './screen.js';
 
 const GAP = '  ';
-const BAR_WIDTH = { least: 6, most: 24 };
+const BAR_WIDTH = { min: 6, max: 24 };
 const MIN_KEY_WIDTH = 12;
 
 interface Slot extends Column {
@@ -49,8 +49,8 @@ function fit(wanted: Slot[], screen: Screen): Slot[] {
     const narrowed = ({ width }: Slot) => Math.max(width + lack, Math.min(width, MIN_KEY_WIDTH));
     return slots.map((slot) => (slot.kind === 'key' ? { ...slot, width: narrowed(slot) } : slot));
   }
-  const width = Math.min(room - GAP.length, BAR_WIDTH.most);
-  return width < BAR_WIDTH.least ? texts : wanted.map((slot) => (slot.kind === 'bar' ? { ...slot, width } : slot));
+  const width = Math.min(room - GAP.length, BAR_WIDTH.max);
+  return width < BAR_WIDTH.min ? texts : wanted.map((slot) => (slot.kind === 'bar' ? { ...slot, width } : slot));
 }
 
 function drawCell(cell: Cell, { kind, width }: Slot, screen: Screen): string {

@@ -14,7 +14,7 @@ import { isPartitionName, noneIfDenied, removeParts, rootsAbove } from './partit
 
 const PREFIX = '_publishing-';
 const JOURNAL = new RegExp(`^${PREFIX}(${OWNER_PATTERN})\\.json$`);
-const LONGEST_BACKOFF_MS = 400;
+const MAX_BACKOFF_MS = 400;
 const MAX_LISTINGS = 5;
 const OWN_PART = new RegExp(`^part-\\d{5,}-(${OWNER_PATTERN})[_.]`);
 const SPARK_PART = /^part-\d{5,}-(tid-\d+-)?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}[-_.]/;
@@ -123,6 +123,6 @@ export async function openJournal(volume: Volume, folder: string, owner: string,
     }
     if (isLate) throw busyError(folder);
     await volume.remove([path]);
-    await pause(LONGEST_BACKOFF_MS * Math.random());
+    await pause(MAX_BACKOFF_MS * Math.random());
   }
 }

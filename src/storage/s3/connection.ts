@@ -14,7 +14,7 @@ const ATTEMPTS_WITH_CLIENT = 3;
 /** About 4 minutes of pauses: S3 takes minutes to scale up a busy prefix. */
 const PATIENT_ATTEMPTS = 24;
 const FIRST_DELAY_MS = 100;
-const LONGEST_DELAY_MS = 20_000;
+const MAX_DELAY_MS = 20_000;
 
 export interface Request {
   /** Completes "Cannot ... path". */
@@ -101,7 +101,7 @@ export class Connection {
   private async backOff(failure: S3Failure, attempt: number, { verb, path, signal }: Request): Promise<void> {
     try {
       if (attempt >= this.attemptsFor(failure)) throw s3Error(failure, verb, path, attempt);
-      const delay = Math.min(FIRST_DELAY_MS * 2 ** (attempt - 1), LONGEST_DELAY_MS);
+      const delay = Math.min(FIRST_DELAY_MS * 2 ** (attempt - 1), MAX_DELAY_MS);
       await pause((delay * (1 + Math.random())) / 2, signal);
     } catch (error) {
       this.health = 'down';

@@ -7,7 +7,7 @@ import { ignore } from '../tasks.js';
 import { attempt } from '../volumes/local-errors.js';
 
 export const MAX_PARTS = 10_000;
-const SMALLEST_PART_BYTES = 5 << 20;
+const MIN_PART_BYTES = 5 << 20;
 const EQUAL_PARTS = 5000;
 const PARTS_PER_DOUBLING = 500;
 /** R2 takes only equal parts. These reach 156 GiB, and three fit in the usual memory allowance. */
@@ -19,7 +19,7 @@ const DISK_CHUNK_BYTES = 256 << 10;
  * suits every store, and then grow to the largest, which reaches almost 5 TiB. They are numbered from 1.
  */
 export function partBytes(partNumber: number): number {
-  return SMALLEST_PART_BYTES * 2 ** Math.max(0, Math.ceil((partNumber - EQUAL_PARTS) / PARTS_PER_DOUBLING));
+  return MIN_PART_BYTES * 2 ** Math.max(0, Math.ceil((partNumber - EQUAL_PARTS) / PARTS_PER_DOUBLING));
 }
 
 interface Space {

@@ -16,13 +16,13 @@ export class SmallObjects {
   private keptBytes = 0;
 
   constructor(
-    private readonly mostBytes: number,
+    private readonly maxBytes: number,
     private readonly fetch: (file: Entry) => Promise<Uint8Array>,
   ) {}
 
   /** Objects are expected to be read in the order in which they are added. */
   add(file: Entry): void {
-    if (file.size > Math.min(SMALL_BYTES, this.mostBytes / MAX_AHEAD) || this.places.has(file.path)) return;
+    if (file.size > Math.min(SMALL_BYTES, this.maxBytes / MAX_AHEAD) || this.places.has(file.path)) return;
     this.places.set(file.path, this.inOrder.push(file) - 1);
   }
 
@@ -37,7 +37,7 @@ export class SmallObjects {
     const known = this.kept.get(file);
     if (known) return known;
     for (const oldest of this.kept.keys()) {
-      if (this.keptBytes + file.size <= this.mostBytes) break;
+      if (this.keptBytes + file.size <= this.maxBytes) break;
       this.forget(oldest);
     }
     const content = this.fetch(file);

@@ -1,11 +1,11 @@
 /** Finds the columns of a source's objects, and their types. */
 import { type DataType, Type } from 'apache-arrow';
-import { JoinError } from '../errors.js';
+import { JoinError } from '../../errors.js';
+import { type Demand, foldName, type PropertyType, type PropertyTypes } from '../demand.js';
+import { isRecordBatch, isTable } from '../guards.js';
+import type { Property } from '../held.js';
 import { alikeWeigher } from './alike-rows.js';
 import { newColumn } from './build-column.js';
-import { type Demand, foldName, type PropertyType, type PropertyTypes } from './demand.js';
-import { isRecordBatch, isTable } from './guards.js';
-import type { Property } from './held.js';
 import { type Findings, Inference, kindOf, nameOfValue } from './object-types.js';
 import { hasOwn, type Row } from './row-builder.js';
 
@@ -70,7 +70,7 @@ export class ObjectScan {
   readonly #recent: ObjectColumn[] = [];
   /** How many of those the last object had. */
   #width = 0;
-  #isSettled = false;
+  #isFinished = false;
 
   constructor(
     readonly demand: Demand,
@@ -82,9 +82,9 @@ export class ObjectScan {
   }
 
   /** The columns in order of first appearance, and then those that were only declared. No other may have a value. */
-  settle(): ObjectColumn[] {
+  finish(): ObjectColumn[] {
     for (const name of this.#types.keys()) this.#columnOf(name);
-    this.#isSettled = true;
+    this.#isFinished = true;
     return [...this.#columns.values()];
   }
 
@@ -122,7 +122,7 @@ export class ObjectScan {
       const value = object[name];
       let column = recent[place];
       if (column === undefined || column.name !== name) {
-        const isKnown = !this.#isSettled || this.#columns.has(name);
+        const isKnown = !this.#isFinished || this.#columns.has(name);
         if (!isKnown && (value === null || value === undefined)) continue;
         if (!isKnown) throw newColumn(name, row);
         column = this.#columnOf(name);

@@ -1,11 +1,11 @@
 import type { RecordBatch } from 'apache-arrow';
+import type { Column } from '../exported.js';
+import type { FieldJson } from '../fields.js';
+import { mayHaveNulls } from '../guards.js';
+import { type Held, type Origin, ownValue } from '../held.js';
+import { encodeField } from '../schema.js';
 import { copierOf, type Meter } from './copy-value.js';
-import type { Column } from './exported.js';
-import type { FieldJson } from './fields.js';
-import { mayHaveNulls } from './guards.js';
-import { type Held, type Origin, ownValue } from './held.js';
 import { type Cell, type Read, type Row, rowBuilder } from './row-builder.js';
-import { encodeField } from './schema.js';
 import { columnReaders, type Dictionaries } from './to-objects.js';
 
 /** Converts every row to a plain object, whose values are as `PlainValue` describes. The batches have one schema. */

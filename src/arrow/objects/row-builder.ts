@@ -1,6 +1,10 @@
 /** Makes objects of one shape. It needs no Arrow JS. */
 import { compile, literal, MAX_COMPILED_FIELDS } from './compile.js';
 
+/** What V8 takes at least for an object with its place in an array, and for each value in it. */
+export const OBJECT_BYTES = 32;
+export const VALUE_BYTES = 8;
+
 export type Row = Record<string, unknown>;
 export type Read<Value = unknown> = (index: number) => Value;
 

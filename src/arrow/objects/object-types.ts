@@ -16,9 +16,9 @@
 import { types } from 'node:util';
 import * as arrow from 'apache-arrow';
 import { type DataType, Field, Type } from 'apache-arrow';
-import { type ErrorCode, JoinError } from '../errors.js';
-import type { PropertyType } from './demand.js';
-import { MAX_NESTING } from './formats.js';
+import { type ErrorCode, JoinError } from '../../errors.js';
+import type { PropertyType } from '../demand.js';
+import { MAX_NESTING } from '../formats.js';
 import { isInstance, NO_FORM, plainFormOf } from './instances.js';
 
 export const MAX_INT64 = 2n ** 63n - 1n;

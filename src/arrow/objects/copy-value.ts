@@ -1,7 +1,7 @@
 /** Copies held values, so that they come out as they would from Arrow, and no two rows share one. Instances stay. */
 import { type DataType, type Field, Type } from 'apache-arrow';
 import { isInstance } from './instances.js';
-import { hasOwn, type Row } from './row-builder.js';
+import { hasOwn, OBJECT_BYTES, type Row, VALUE_BYTES } from './row-builder.js';
 
 type Copy = (value: unknown) => unknown;
 
@@ -9,9 +9,6 @@ type Copy = (value: unknown) => unknown;
 export interface Meter {
   bytes: number;
 }
-
-const OBJECT_BYTES = 32;
-const VALUE_BYTES = 8;
 
 export function copierOf(type: DataType, hasInstances: boolean, meter: Meter): Copy {
   const copy = plainCopier(

@@ -1,7 +1,6 @@
 /** Reads columns as plain values, which are as `PlainValue` describes. It needs no Arrow JS. */
 import { isAscii } from 'node:buffer';
-import type { Chunks, Column } from './exported.js';
-import { decoderOf } from './extensions.js';
+import type { Chunks, Column } from '../exported.js';
 import {
   decimalOf,
   digitsOf,
@@ -10,9 +9,11 @@ import {
   kindOf,
   parametersOf,
   type ValueArray,
+  VIEW_BYTES,
   valuesOf,
-} from './fields.js';
-import { mayHaveNulls } from './guards.js';
+} from '../fields.js';
+import { mayHaveNulls } from '../guards.js';
+import { decoderOf } from './extensions.js';
 import type { PlainInterval } from './plain-value.js';
 import { type Read, rowBuilder } from './row-builder.js';
 import { decimalText, halfFloat, instant } from './scalars.js';
@@ -22,7 +23,6 @@ export type Dictionaries = Map<Chunks, Read>;
 
 /** The most text to decode in one call, to be cut into values afterwards. */
 const MAX_JOINED_TEXT = 16 << 20;
-const VIEW_BYTES = 16;
 const MAX_INLINE_BYTES = 12;
 
 export function columnReaders(

@@ -1,11 +1,11 @@
 /** Converts objects to batches, with the types that `object-types.ts` lists. */
 import { type Data, Field, Int32, makeData, Null, type RecordBatch, Schema, Struct } from 'apache-arrow';
-import { JoinError } from '../errors.js';
-import { recordBatch } from './assemble.js';
+import { JoinError } from '../../errors.js';
+import { recordBatch } from '../assemble.js';
+import type { Demand, PropertyTypes } from '../demand.js';
+import { type Held, ownValue, placesName } from '../held.js';
 import { buildColumn, OffsetOverflow } from './build-column.js';
 import { compile, literal, MAX_COMPILED_FIELDS } from './compile.js';
-import type { Demand, PropertyTypes } from './demand.js';
-import { type Held, ownValue, placesName } from './held.js';
 import { type ObjectColumn, ObjectScan } from './object-scan.js';
 import { fieldOf } from './object-types.js';
 import type { Read, Row } from './row-builder.js';
@@ -47,11 +47,11 @@ export class ObjectConverter {
     this.#isStream = isStream;
   }
 
-  /** Settles the schema. No objects give no batches. */
+  /** Fixes the schema. No objects give no batches. */
   *convertHead(objects: readonly unknown[]): Steps<Converted> {
     const ranges = yield* this.#see(objects);
     const { demand, holdsAll } = this.#scan;
-    const columns = this.#scan.settle();
+    const columns = this.#scan.finish();
     const fields = columns.map((column) => fieldOf(column.name, column.isSent ? column.type() : new Null()));
     if (demand.form === 'rows' && (demand.compared || columns.some(({ hasInstances }) => hasInstances))) {
       this.#held = this.#isStream ? [] : (objects as Row[]);

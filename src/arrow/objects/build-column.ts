@@ -135,10 +135,10 @@ function pack(type: DataType, cells: Checked): Packed {
 
 function integers({ path, values, rowOf }: Checked, isSigned: boolean): BigInt64Array | BigUint64Array {
   const data = isSigned ? new BigInt64Array(values.length) : new BigUint64Array(values.length);
-  const [least, most] = isSigned ? [-MAX_INT64 - 1n, MAX_INT64] : [0n, 2n * MAX_INT64 + 1n];
+  const [min, max] = isSigned ? [-MAX_INT64 - 1n, MAX_INT64] : [0n, 2n * MAX_INT64 + 1n];
   for (let index = 0; index < values.length; index++) {
     const value = (values[index] as bigint | null) ?? 0n;
-    if (value < least || value > most) {
+    if (value < min || value > max) {
       const fault = `holds ${value}, which does not fit the column's type, ${isSigned ? 'Int64' : 'Uint64'}.`;
       throw valueError('VALUE_OUT_OF_RANGE', path, rowOf(index), `${fault} Pass the column as text.`);
     }

@@ -1,6 +1,6 @@
 /** Arrow's extension types as plain values. `crates/core/src/columns/meaning.rs` sorts them alike. */
-import { JoinError } from '../errors.js';
-import { type FieldJson, kindOf, metadataOf, valuesOf } from './fields.js';
+import { JoinError } from '../../errors.js';
+import { type FieldJson, kindOf, metadataOf, valuesOf } from '../fields.js';
 
 const NAME = 'ARROW:extension:name';
 const PARAMETERS = 'ARROW:extension:metadata';
