@@ -29,12 +29,32 @@ export function newProject(t, manifest, env) {
   writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, ...manifest }));
   return {
     path: (...names) => join(cwd, ...names),
-    run: (line) => run(line, { cwd, env }),
+    run: (line, folder = cwd) => run(line, { cwd: folder, env }),
     install: (args = '') => run(`npm install --no-audit --no-fund ${args}`, { cwd, env }),
   };
 }
 
+/** The first js block that calls `join`, and the text block after it. */
+function exampleIn(markdown) {
+  const blocks = Array.from(markdown.matchAll(/^```(\w*)\n(.*?)^```$/gms), ([, language, text]) => ({
+    language,
+    text,
+  }));
+  const place = blocks.findIndex(({ language, text }) => language === 'js' && /(?<![.\w])join\(/.test(text));
+  const [code, output] = [blocks[place], blocks[place + 1]];
+  assert.ok(code && output?.language === 'text', 'The README needs a js block that calls join, and then a text block.');
+  return { code: code.text, output: output.text };
+}
+
 export async function testJoins(t, project) {
+  await t.test("prints what the README's example shows", () => {
+    const { code, output } = exampleIn(readFileSync(project.path('node_modules/saltjoin/README.md'), 'utf8'));
+    // A new folder each time, since the example may write files.
+    const folder = mkdtempSync(project.path('readme-'));
+    writeFileSync(join(folder, 'example.mjs'), code);
+    assert.equal(project.run('node example.mjs', folder), output);
+  });
+  await t.test('joins by time', () => assert.equal(project.run('node time-join.mjs'), '[10,11,null,null]\n'));
   await t.test('joins by import', () => assert.equal(project.run('node import.mjs'), 'joined\n'));
   await t.test('joins by require', () => assert.equal(project.run('node require.cjs'), 'joined\n'));
   await t.test('joins in worker threads', () => assert.equal(project.run('node workers.mjs'), 'joined\n'.repeat(5)));
