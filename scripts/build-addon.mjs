@@ -1,5 +1,6 @@
 // Builds the release addon into the package's root. Cargo skips whatever is up to date.
 // With `--target <triple>`, builds that platform's addon as it is published.
+// With `--debug-into <folder>`, builds an unoptimised addon into that folder instead.
 import { spawnSync } from 'node:child_process';
 import { copyFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
@@ -25,7 +26,7 @@ function outputOf(command, args, env = {}) {
 
 /** Returns the path of the library. */
 function cargo(args, env) {
-  const flags = ['--release', '--workspace', '--message-format=json-render-diagnostics'];
+  const flags = ['--workspace', '--message-format=json-render-diagnostics'];
   const lines = outputOf('cargo', [...args, ...flags], env).split('\n');
   const messages = lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
   const { filenames } = messages.find((message) => message.filenames && message.target.name === 'saltjoin_node');
@@ -37,15 +38,16 @@ function buildToPublish(triple) {
   const command = triple.includes('linux') ? 'zigbuild' : 'build';
   const target = triple.endsWith('linux-gnu') ? `${triple}.${OLDEST_GLIBC}` : triple;
   const env = { CARGO_PROFILE_RELEASE_STRIP: 'symbols', MACOSX_DEPLOYMENT_TARGET: OLDEST_MACOS };
-  return cargo([command, '--locked', '--target', target], env);
+  return cargo([command, '--release', '--locked', '--target', target], env);
 }
 
-const { target } = parseArgs({ options: { target: { type: 'string' } } }).values;
+const options = { target: { type: 'string' }, 'debug-into': { type: 'string' } };
+const { target, 'debug-into': debugFolder } = parseArgs({ options }).values;
 // `napi build` always passes `--target`, which gives cargo a second folder to compile every dependency into.
 // A plain build shares target/release with `cargo test --release --workspace` instead.
-const library = target ? buildToPublish(target) : cargo(['build']);
+const library = target ? buildToPublish(target) : cargo(debugFolder ? ['build'] : ['build', '--release']);
 const triple = target ?? /^host: (\S+)/m.exec(outputOf('rustc', ['-vV']))[1];
-const addon = join(root, `saltjoin.${parseTriple(triple).platformArchABI}.node`);
+const addon = join(debugFolder || root, `saltjoin.${parseTriple(triple).platformArchABI}.node`);
 // Writing over an addon in place would crash a process that has it loaded.
 copyFileSync(library, `${addon}.new`);
 renameSync(`${addon}.new`, addon);

@@ -41,6 +41,39 @@ jobs:
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
       - run: .ci/run
 
+  spark3:
+    name: Spark 3.5
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 20
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - uses: actions/setup-java@v5
+        with:
+          distribution: temurin
+          java-version: 17
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
+      - run: npm run test:spark3
+
+  # The tarballs are installed on this Node by the job `install`.
+  lts:
+    name: newest Node LTS
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 26
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
+      - run: npm run test:git
+      - run: npm run test:native
+
   build:
     name: build ${{ matrix.target }}
     runs-on: ${{ matrix.runner }}
@@ -112,7 +145,7 @@ jobs:
       fail-fast: false
       matrix:
         runner: [ubuntu-24.04, ubuntu-24.04-arm, macos-15-intel, macos-15, windows-2025]
-        node: [20, 24]
+        node: [20, 24, 26]
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-node@v5
@@ -132,7 +165,7 @@ jobs:
 
   publish:
     if: github.event_name == 'push' && github.ref_type == 'tag'
-    needs: [checks, install]
+    needs: [checks, spark3, lts, install]
     runs-on: ubuntu-24.04
     timeout-minutes: 15
     environment: npm
