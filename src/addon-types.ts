@@ -1,6 +1,11 @@
 // Generated from the Rust by `npm run addon-types`. Do not edit.
 
-export type Audit = {
+/**
+ * A square bracket takes in its end of an interval.
+ */
+export type Bounds = '[]' | '[)' | '(]' | '()';
+
+export type Cardinality = {
   outputRows: number;
   /**
    * The keys with the most output rows.
@@ -12,11 +17,6 @@ export type Audit = {
   leftRepeat: KeyCounts;
   rightRepeat: KeyCounts;
 };
-
-/**
- * A square bracket takes in its end of an interval.
- */
-export type Bounds = '[]' | '[)' | '(]' | '()';
 
 /**
  * Which of a left row's matches are kept.
@@ -278,7 +278,14 @@ export type JoinSpec = {
   output: Array<OutputColumn>;
 };
 
-export type KeyCensus = {
+export type KeyCount = { id: KeyId; leftRows: number; rightRows: number; isExact: boolean };
+
+/**
+ * Row `i` of `values` holds the key of `counts[i]`.
+ */
+export type KeyCounts = { counts: Array<KeyCount> };
+
+export type KeyDistribution = {
   rows: number;
   nullKeys: number;
   /**
@@ -291,13 +298,6 @@ export type KeyCensus = {
    */
   loads: Loads;
 };
-
-export type KeyCount = { id: KeyId; leftRows: number; rightRows: number; isExact: boolean };
-
-/**
- * Row `i` of `values` holds the key of `counts[i]`.
- */
-export type KeyCounts = { counts: Array<KeyCount> };
 
 /**
  * Names a key by its hash. Two keys that share one are salted together, which is still correct.
@@ -407,11 +407,11 @@ export type Operation =
   | { materialize: { source: number } }
   | { digest: { source: number } }
   | { profile: { join: number; detection: DetectionJson; seed: number } }
-  | { audit: { join: number } }
+  | { cardinality: { join: number } }
   | { checkPairs: { join: number; checks: PairChecks } }
   | { diagnose: { source: number; spec: DiagnoseSpec } }
   | { stream: { run: Run } }
-  | { collect: { run: Run; mostBytes: number } }
+  | { collect: { run: Run; maxBytes: number } }
   | { write: { run: Run; output: FileOutput; partitionBy?: Array<number> } }
   | { writeBuckets: { source: number; on: Array<number>; targets: Array<OutputTarget>; compression?: Compression } };
 

@@ -80,7 +80,7 @@ describe('cancelling', () => {
       const { outputRows } = job.progress();
       await sleep(50);
       expect(job.progress().outputRows).toBe(outputRows);
-      await expect(job.audit(join)).rejects.toMatchObject(ABORTED);
+      await expect(job.cardinality(join)).rejects.toMatchObject(ABORTED);
     }));
 
   test('drops the batches that were waiting', () =>
@@ -169,7 +169,7 @@ test('counts come with the values of their keys', () =>
     const join = bind(job, left, await open(job, keyTable([7, 9, 9])));
     const listed = ({ counts, valuesAt }) =>
       counts.map(({ leftRows, rightRows }, row) => [...valuesAt(row), leftRows, rightRows]);
-    const { leftRepeat, rightRepeat } = await job.audit(join);
+    const { leftRepeat, rightRepeat } = await job.cardinality(join);
     expect([listed(leftRepeat), listed(rightRepeat)]).toEqual([[[7, 3, 1]], [[9, 1, 2]]]);
     const { frequent } = await job.profile(join, { kind: 'known', keys: keyTable([9, 7]).batches[0] }, 1);
     expect(listed(frequent).flat()).toEqual([9, 1, 2, 7, 3, 1]);

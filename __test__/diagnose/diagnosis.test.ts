@@ -8,9 +8,9 @@ function diagnose(histogram: [rows: number, keys: number][], { nullKeys = 0, par
   const keyed = histogram.reduce((total, [rows, keys]) => total + rows * keys, 0);
   const counts = histogram.slice(-1).map(([leftRows]) => ({ leftRows }));
   const loads = { count: partitions, mean: keyed / partitions };
-  const census = { rows: keyed + nullKeys, nullKeys, histogram, top: { counts }, loads };
+  const distribution = { rows: keyed + nullKeys, nullKeys, histogram, top: { counts }, loads };
   return diagnosisOf(
-    census as never,
+    distribution as never,
     ['k'],
     counts.map(() => ({ k: 1 })),
   );

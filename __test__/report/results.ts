@@ -71,7 +71,7 @@ export function reportWith(column = 'cusip', values?: string[]): Report {
 
 export function diagnosisWith(column = 'cusip', values = ['4538453D7', '東京都港区', 'café 👩‍👩‍👧']) {
   const tops = [80_000, 9000, 700];
-  const census = {
+  const distribution = {
     rows: 100_000,
     nullKeys: 300,
     histogram: [
@@ -85,7 +85,7 @@ export function diagnosisWith(column = 'cusip', values = ['4538453D7', '東京�
     loads: { count: 200, min: 12, max: 80_040, mean: 498.5, skewFactor: 80_040 / 498.5 },
   };
   return diagnosisOf(
-    census as never,
+    distribution as never,
     [column],
     values.map((value) => ({ [column]: value })),
   );

@@ -37,7 +37,7 @@ const FILTERS = [
   "local + INTERVAL '1 hour' > '2024-03-31 01:59'",
   "flag OR bytes = X'01'",
   'NOT flag',
-  sql`s = ${"it's ${x}"} OR id IN ${[]} OR at = ${new Date(1706659200000)}`,
+  sql`s = ${`it's \${x}`} OR id IN ${[]} OR at = ${new Date(1706659200000)}`,
 ];
 
 describeSpark('expressions on Spark', () => {

@@ -30,13 +30,13 @@ export async function diagnoseSkew<From extends Source>(
   const { top = DEFAULT_TOP, partitions = DEFAULT_PARTITIONS, seed = DEFAULT_SEED } = checked;
   const task = { on: required(checked.on, 'on', 'it names the key columns'), top, partitions, seed };
   const handle = handleOf(source, 'The source');
-  const { census, on, keys, warnings } = await Run.perform(
+  const { distribution, on, keys, warnings } = await Run.perform(
     runSettingsOf(checked, options, 'diagnoseSkew'),
     async (run) => {
       guard(run, handle);
       const input = await handle.open(run, 'run', keysOnly(task.on));
-      return run.openSession().takeCensus(input, task);
+      return run.openSession().keyDistribution(input, task);
     },
   );
-  return diagnosisOf(census, on, keys, warnings);
+  return diagnosisOf(distribution, on, keys, warnings);
 }

@@ -29,14 +29,14 @@ export type Form = 'table' | 'rows';
 /** Refuses only what is sure not to fit, since the bytes of text and lists are a guess. The engine stops the rest. */
 export async function refuseIfTooLarge(join: OpenJoin, plan: Plan, form: Form, limit: number): Promise<void> {
   const excessOf = async (rows: number) => {
-    const size = { rows, bytes: rows * join.leastRowBytes };
+    const size = { rows, bytes: rows * join.minRowBytes };
     if (size.bytes > limit) return tooLarge(size, `the memory limit of ${showBytes(limit)}`);
     return form === 'rows' ? heapExcess(rows, (join.held ?? join.facts.spec.output).length) : null;
   };
   let excess = await excessOf(plan.output.rows);
   // A sample can be far off, so a refusal rests on a count.
   if (excess && plan.estimated.includes('output.rows')) {
-    excess = join.isRereadable ? await excessOf((await join.audit()).outputRows) : null;
+    excess = join.isRereadable ? await excessOf((await join.cardinality()).outputRows) : null;
   }
   if (excess) throw excess;
 }

@@ -1,5 +1,5 @@
 import type { Loads } from '../native/contract.js';
-import type { Census } from '../plan/facts.js';
+import type { Distribution } from '../plan/facts.js';
 import { SHARE_OF_MEAN } from '../plan/hot-keys.js';
 import type { Key } from '../plan/types.js';
 import { showCount } from '../plan/wording.js';
@@ -60,14 +60,14 @@ export interface Diagnosis {
   warnings: string[];
 }
 
-/** `keys[i]` is the value of `census.top.counts[i]`, and `on` names the key columns. */
+/** `keys[i]` is the value of `distribution.top.counts[i]`, and `on` names the key columns. */
 export function diagnosisOf(
-  census: Census,
+  distribution: Distribution,
   on: readonly string[],
   keys: readonly Key[],
   sourceWarnings: readonly string[] = [],
 ): Diagnosis {
-  const { rows, nullKeys, histogram, loads } = census;
+  const { rows, nullKeys, histogram, loads } = distribution;
   const rowsPerKey = summarize(histogram);
   const distinctKeys = countKeys(histogram);
   const sizes = { rows, keyedRows: rows - nullKeys, distinctKeys, largestKeyRows: rowsPerKey.max };
@@ -88,19 +88,19 @@ export function diagnosisOf(
     skewFactor: distinctKeys === 0 ? 0 : rowsPerKey.max / rowsPerKey.mean,
     distribution: bandsOf(histogram),
     topKeys: keys.map((key, place) => {
-      const keyRows = census.top.counts[place]?.leftRows ?? 0;
+      const keyRows = distribution.top.counts[place]?.leftRows ?? 0;
       return { key, rows: keyRows, share: keyRows / rows, salts: saltsFor(keyRows) };
     }),
     hotKeyCount,
     partitions: loads,
     severity,
     options: { on: [...on], ...(hotKeyCount > 0 && salting) },
-    warnings: [...sourceWarnings, ...nullWarnings(census, distinctKeys)],
+    warnings: [...sourceWarnings, ...nullWarnings(distribution, distinctKeys)],
   };
 }
 
 /** Weighs the null keys as if they were one more key. */
-function nullWarnings({ rows, nullKeys, loads }: Census, distinctKeys: number): string[] {
+function nullWarnings({ rows, nullKeys, loads }: Distribution, distinctKeys: number): string[] {
   const sizes = { rows, keyedRows: rows, distinctKeys: distinctKeys + 1, largestKeyRows: nullKeys };
   if (nullKeys <= loads.mean * SHARE_OF_MEAN || severityOf(sizes, loads.mean) === 'none') return [];
   return [

@@ -5,7 +5,7 @@ import type { Held } from '../arrow/held.js';
 import type { Compression, CsvOptions, Format, NativeJob, NativeSource, Phase, Written } from '../native/contract.js';
 import type { Expr } from '../native/expression.js';
 import type { Checks } from '../plan/checks.js';
-import type { Census, Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
+import type { Decision, Distribution, JoinCardinality, JoinFacts, JoinProfile, Tally } from '../plan/facts.js';
 import type { Shape } from '../plan/layout.js';
 import type { Key, Plan, Strategy } from '../plan/types.js';
 import type { SourceFormat } from '../storage/formats.js';
@@ -111,7 +111,7 @@ export interface JoinTask {
 }
 
 /** How to find the keys with many rows; see `Detection`. */
-export type Survey =
+export type DetectionRequest =
   | { kind: 'sample' | 'count' }
   | { kind: 'threshold'; rows: number }
   | { kind: 'known'; keys: readonly Readonly<Record<string, unknown>>[] };
@@ -137,7 +137,7 @@ export interface OpenJoin extends Partial<Producer> {
   /** To be asked once the result has given a batch, or has ended. */
   schema(): Promise<Schema>;
   /** What a row of the result takes, whatever its values. */
-  readonly leastRowBytes: number;
+  readonly minRowBytes: number;
   readonly facts: JoinFacts;
   /** Set when values of the result stayed in JavaScript. */
   readonly held?: Held;
@@ -147,19 +147,19 @@ export interface OpenJoin extends Partial<Producer> {
   /** Whether both sources can be read more than once, which exact counts and persisted batches need. */
   readonly isRereadable: boolean;
   makeRereadable(): Promise<void>;
-  profile(survey: Survey, seed: number): Promise<JoinProfile>;
-  audit(checks?: Checks): Promise<JoinAudit>;
+  profile(request: DetectionRequest, seed: number): Promise<JoinProfile>;
+  cardinality(checks?: Checks): Promise<JoinCardinality>;
   /** The plans of the sides that are joins themselves. */
   readonly inputPlans?: Plan['inputs'];
   /** For an engine that runs SQL. */
   sqlOf?(decision: Decision): string[];
   stream(decision: Decision): AsyncGenerator<RecordBatch, Execution>;
-  collect(decision: Decision, mostBytes: number): Promise<Execution & { batches: RecordBatch[] }>;
+  collect(decision: Decision, maxBytes: number): Promise<Execution & { batches: RecordBatch[] }>;
   /** Checks the destination at once. Nothing appears there unless the writer succeeds. */
   openWriter(destination: Destination, settings: WriteSettings): Promise<Writer>;
 }
 
-export interface CensusTask {
+export interface DistributionTask {
   on: readonly string[];
   top: number;
   partitions: number;
@@ -179,11 +179,11 @@ export const ENGINE = Symbol.for('saltjoin.engine');
 /** The resources of one operation. */
 export interface Session {
   openJoin(task: JoinTask): Promise<OpenJoin>;
-  /** `keys[i]` is the value of `census.top.counts[i]`. */
-  takeCensus(
+  /** `keys[i]` is the value of `distribution.top.counts[i]`. */
+  keyDistribution(
     input: Input,
-    task: CensusTask,
-  ): Promise<{ census: Census; on: string[]; keys: Key[]; warnings: string[] }>;
+    task: DistributionTask,
+  ): Promise<{ distribution: Distribution; on: string[]; keys: Key[]; warnings: string[] }>;
   writeBuckets(input: Input, destination: string, task: BucketTask): Promise<Written>;
   /** Rejects with `SOURCE_CHANGED` if a file is no longer as it was when the session opened it. */
   checkSources?(): Promise<void>;

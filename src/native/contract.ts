@@ -68,8 +68,8 @@ type WithKeyValues<Figures> = {
 
 /** `frequent` has at most 1,000 keys, the most rows first. Which are hot is the planner's call. */
 export type Profile = WithKeyValues<Addon.Profile>;
-export type Audit = WithKeyValues<Addon.Audit>;
-export type KeyCensus = WithKeyValues<Addon.KeyCensus>;
+export type Cardinality = WithKeyValues<Addon.Cardinality>;
+export type KeyDistribution = WithKeyValues<Addon.KeyDistribution>;
 
 export type PartitionTypes = NonNullable<Addon.WriteOutcome['partitionTypes']>;
 
@@ -152,17 +152,17 @@ export interface NativeJob {
   schemaOf(opened: NativeSource | NativeJoin): Promise<Schema>;
   profile(join: NativeJoin, detection: Detection, seed: number): Promise<Profile>;
   /** Needs sources that can be read again. */
-  audit(join: NativeJoin): Promise<Audit>;
+  cardinality(join: NativeJoin): Promise<Cardinality>;
   /** Runs a join that has no columns, and rejects if it fails a check. Gives its rows, if they were limited. */
   checkPairs(join: NativeJoin, checks: Addon.PairChecks): Promise<number | null>;
-  diagnose(source: NativeSource, spec: DiagnoseSpec): Promise<KeyCensus>;
+  diagnose(source: NativeSource, spec: DiagnoseSpec): Promise<KeyDistribution>;
   /** Leaving the loop cancels the job. */
   stream(join: NativeJoin, plan: ExecutionPlan, store?: BatchStore): AsyncGenerator<RecordBatch, Outcome>;
-  /** Fails with `RESULT_TOO_LARGE` as soon as the batches outgrow `mostBytes`. */
+  /** Fails with `RESULT_TOO_LARGE` as soon as the batches outgrow `maxBytes`. */
   collect(
     join: NativeJoin,
     plan: ExecutionPlan,
-    mostBytes: number,
+    maxBytes: number,
     store?: BatchStore,
   ): Promise<{ batches: RecordBatch[]; outcome: Outcome }>;
   write(

@@ -119,15 +119,15 @@ export class Job implements Contract.NativeJob {
     return this.#count(operation, () => describer.describe([detection.keys]));
   }
 
-  audit(join: NativeJoin): Promise<Contract.Audit> {
-    return this.#count({ audit: { join: numberOf(join) } });
+  cardinality(join: NativeJoin): Promise<Contract.Cardinality> {
+    return this.#count({ cardinality: { join: numberOf(join) } });
   }
 
   checkPairs(join: NativeJoin, checks: PairChecks): Promise<number | null> {
     return this.#perform({ checkPairs: { join: numberOf(join), checks } });
   }
 
-  diagnose(source: NativeSource, spec: Contract.DiagnoseSpec): Promise<Contract.KeyCensus> {
+  diagnose(source: NativeSource, spec: Contract.DiagnoseSpec): Promise<Contract.KeyDistribution> {
     return this.#count({ diagnose: { source: numberOf(source), spec } });
   }
 
@@ -136,10 +136,10 @@ export class Job implements Contract.NativeJob {
     return this.#receive(join, 0, () => ({ stream: { run: this.#run(join, plan, store) } }));
   }
 
-  async collect(join: NativeJoin, plan: ExecutionPlan, mostBytes: number, store?: BatchStore) {
+  async collect(join: NativeJoin, plan: ExecutionPlan, maxBytes: number, store?: BatchStore) {
     const result = this.#receive(join, LONGEST_TURN, () => ({
       // JSON has no Infinity.
-      collect: { run: this.#run(join, plan, store), mostBytes: Math.min(mostBytes, 2 ** 53) },
+      collect: { run: this.#run(join, plan, store), maxBytes: Math.min(maxBytes, 2 ** 53) },
     }));
     const batches: RecordBatch[] = [];
     for (;;) {

@@ -8,7 +8,7 @@ import { testsPairs } from './matching.js';
 import { explosionOf, type Stripes, saltsOf, stripe } from './salts.js';
 import type { Alternative, Plan, Size } from './types.js';
 import { showBytes, showCount, showCounted } from './wording.js';
-import { mostRowsOf, type Workload } from './workload.js';
+import { maxRowsOf, type Workload } from './workload.js';
 
 /** On a cluster, sharing the hot keys' matches takes further scans, which this share of the bytes must repay. */
 const MIN_UNSHUFFLED_SHARE = 0.2;
@@ -47,10 +47,10 @@ function priceHash(workload: Workload, hotKeys: CountedKey[]): Candidate {
   const [hottest] = hotKeys;
   const mean = `a mean of ${showCounted(Math.round(meanPartitionRows), 'row')} in ${showCounted(partitions, 'partition')}`;
   const keys = showCounted(hotKeys.length, 'key is', 'keys are');
-  const mostOutput = Math.max(0, ...hotKeys.map((key) => workload.multipliedRows(key)));
-  const output = mostOutput > 0 ? `, and up to ${showCount(mostOutput)} output rows` : '';
+  const maxOutput = Math.max(0, ...hotKeys.map((key) => workload.multipliedRows(key)));
+  const output = maxOutput > 0 ? `, and up to ${showCount(maxOutput)} output rows` : '';
   const note = hottest
-    ? `${keys} hot, with up to ${showCounted(mostRowsOf(hottest), 'row')} against ${mean}${output}`
+    ? `${keys} hot, with up to ${showCounted(maxRowsOf(hottest), 'row')} against ${mean}${output}`
     : `no key is hot, with ${mean}`;
   const partitionedBytes = profile.left.bytes + profile.right.bytes;
   return {

@@ -1,7 +1,7 @@
-/** Refuses a join, before it outputs anything, for what an audit found. */
+/** Refuses a join, before it outputs anything, for its cardinality. */
 import { JoinError } from '../errors.js';
 import { type How, SIDES, type Side } from '../native/contract.js';
-import type { JoinAudit } from './facts.js';
+import type { JoinCardinality } from './facts.js';
 import type { Layout } from './layout.js';
 import { orderingNames } from './matching.js';
 import { largestKeysOf } from './output.js';
@@ -15,13 +15,13 @@ export interface Checks {
   maxOutputRows?: number;
 }
 
-export function needsAudit({ validate, maxOutputRows }: Checks): boolean {
+export function needsCardinality({ validate, maxOutputRows }: Checks): boolean {
   return validate !== undefined || maxOutputRows !== undefined;
 }
 
-export function enforce({ validate, maxOutputRows }: Checks, audit: JoinAudit, how: How): void {
+export function enforce({ validate, maxOutputRows }: Checks, cardinality: JoinCardinality, how: How): void {
   for (const side of SIDES) {
-    const [repeated] = audit[`${side}Repeat`];
+    const [repeated] = cardinality[`${side}Repeat`];
     const mustBeUnique = side === 'left' ? validate?.startsWith('1') : validate?.endsWith('1');
     if (!mustBeUnique || !repeated) continue;
     throw new JoinError(
@@ -31,11 +31,11 @@ export function enforce({ validate, maxOutputRows }: Checks, audit: JoinAudit, h
         'Remove the duplicates, or add a key column that tells them apart.',
     );
   }
-  if (maxOutputRows !== undefined && audit.outputRows > maxOutputRows) {
-    const keys = largestKeysOf(audit.largest, how).map(showOutput).join('; ');
+  if (maxOutputRows !== undefined && cardinality.outputRows > maxOutputRows) {
+    const keys = largestKeysOf(cardinality.largest, how).map(showOutput).join('; ');
     throw new JoinError(
       'TOO_MANY_ROWS',
-      `The result would have ${showCounted(audit.outputRows, 'row')}, over the \`maxOutputRows\` of ` +
+      `The result would have ${showCounted(cardinality.outputRows, 'row')}, over the \`maxOutputRows\` of ` +
         `${showCount(maxOutputRows)}. ${keys && `The largest keys: ${keys}. `}` +
         'Filter the sources, add a key column, or raise the limit.',
     );

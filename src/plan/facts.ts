@@ -1,5 +1,14 @@
 /** What the planner is told: an engine's measurements, and the caller's wishes. */
-import type { Audit, KeyCensus, KeyCount, Outcome, Profile, SaltRange, Side, SideProfile } from '../native/contract.js';
+import type {
+  Cardinality,
+  KeyCount,
+  KeyDistribution,
+  Outcome,
+  Profile,
+  SaltRange,
+  Side,
+  SideProfile,
+} from '../native/contract.js';
 import type { Layout } from './layout.js';
 import type { Key, Plan, ReportFigure, Strategy } from './types.js';
 
@@ -22,14 +31,14 @@ export interface JoinProfile extends Omit<Profile, 'frequent' | 'timelines' | Si
   frequent: CountedKey[];
 }
 
-export interface JoinAudit
-  extends Pick<Audit, 'outputRows'>,
+export interface JoinCardinality
+  extends Pick<Cardinality, 'outputRows'>,
     Record<'largest' | 'leftRepeat' | 'rightRepeat', CountedKey[]> {
   /** Set, with no rows, when only running the join would have counted them. */
   isUncounted?: boolean;
 }
 
-export type Census = Omit<KeyCensus, 'top'> & { top: { counts: KeyCount[] } };
+export type Distribution = Omit<KeyDistribution, 'top'> & { top: { counts: KeyCount[] } };
 
 /** The bytes of one value in each column of a schema; null where they vary. */
 export type Widths = (number | null)[];

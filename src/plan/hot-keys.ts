@@ -1,6 +1,6 @@
 /** Decides which of the frequent keys are hot. */
 import type { CountedKey } from './facts.js';
-import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
+import { maxRowsOf, type RowCounts, type Workload } from './workload.js';
 
 /**
  * No key or tile that is placed whole may exceed this share of the mean partition. Each lands on top of
@@ -21,24 +21,24 @@ export function findHotKeys(workload: Workload): CountedKey[] {
   if (isLeftToCluster(hotKeys, workload)) return [];
   const distinct = new Map(hotKeys.map((key) => [key.id, key]));
   // Ties are settled by name, because resuming needs the same plan from the same inputs.
-  return [...distinct.values()].sort((a, b) => mostRowsOf(b) - mostRowsOf(a) || (a.id < b.id ? -1 : 1));
+  return [...distinct.values()].sort((a, b) => maxRowsOf(b) - maxRowsOf(a) || (a.id < b.id ? -1 : 1));
 }
 
 function hotTest(workload: Workload): (key: CountedKey, place: number) => boolean {
   const { hotKeys, skewThreshold, strategy } = workload.tuning;
   if (hotKeys) return (_, place) => place < hotKeys.length;
-  if (skewThreshold !== undefined) return (key) => key.isExact && mostRowsOf(key) > skewThreshold;
+  if (skewThreshold !== undefined) return (key) => key.isExact && maxRowsOf(key) > skewThreshold;
 
   const wantsSalts = strategy === 'salted' || strategy === 'batched';
-  const mostRows = Math.max(workload.meanPartitionRows * SHARE_OF_MEAN, wantsSalts ? 1 : MIN_HOT_ROWS);
-  return (key) => mostRowsOf(key) > mostRows || hasHotOutput(key, workload) || hasManyTests(key, workload);
+  const maxRows = Math.max(workload.meanPartitionRows * SHARE_OF_MEAN, wantsSalts ? 1 : MIN_HOT_ROWS);
+  return (key) => maxRowsOf(key) > maxRows || hasHotOutput(key, workload) || hasManyTests(key, workload);
 }
 
 function isLeftToCluster(hotKeys: CountedKey[], workload: Workload): boolean {
   const { tuning, meanPartitionRows, meanPartitionOutput } = workload;
   if (!workload.leavesMethodOpen || tuning.hotKeys || tuning.skewThreshold !== undefined) return false;
   const straggles = (key: CountedKey) =>
-    mostRowsOf(key) > STRAGGLER * meanPartitionRows ||
+    maxRowsOf(key) > STRAGGLER * meanPartitionRows ||
     workload.multipliedRows(key) > STRAGGLER * Math.max(meanPartitionOutput, meanPartitionRows) ||
     hasManyTests(key, workload);
   return !hotKeys.some(straggles);
@@ -52,7 +52,7 @@ export function hasManyTests(key: RowCounts, workload: Workload): boolean {
 export function overloadsReader(key: RowCounts, workload: Workload): boolean {
   if (!hasHotOutput(key, workload)) return false;
   const { meanPartitionRows, meanPartitionOutput } = workload;
-  const read = Math.min(meanPartitionRows / mostRowsOf(key), 1);
+  const read = Math.min(meanPartitionRows / maxRowsOf(key), 1);
   return (
     !workload.leavesMethodOpen ||
     read * workload.multipliedRows(key) > STRAGGLER * Math.max(meanPartitionOutput, meanPartitionRows)

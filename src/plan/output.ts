@@ -3,7 +3,7 @@ import type { How, Side } from '../native/contract.js';
 import type { CountedKey, JoinFacts, JoinProfile } from './facts.js';
 import { columnsRead } from './layout.js';
 import type { KeyOutput } from './types.js';
-import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
+import { maxRowsOf, type RowCounts, type Workload } from './workload.js';
 
 const LARGEST_KEYS = 5;
 /** What a null takes in a column of varying width. */
@@ -52,11 +52,11 @@ function rowsWith(side: Side, workload: Workload): number {
   const { how } = workload.facts.spec;
   const { outputRows, [side]: own } = workload.profile;
   if (how !== 'full' && how !== (side === 'left' ? 'right' : 'left')) return outputRows;
-  return Math.min(mostPairsOf(workload) + (how === 'full' ? own.rows : 0), outputRows);
+  return Math.min(maxPairsOf(workload) + (how === 'full' ? own.rows : 0), outputRows);
 }
 
 /** Takes every key that is not listed to be as large as it could be without being listed. */
-function mostPairsOf(workload: Workload): number {
+function maxPairsOf(workload: Workload): number {
   const { frequent } = workload.profile;
   const { hotKeys, skewThreshold } = workload.tuning;
   // The caller's keys say nothing about the others.
@@ -68,8 +68,8 @@ function mostPairsOf(workload: Workload): number {
     rightRest -= rightRows;
   }
   const unseen = skewThreshold ?? UNSEEN_SHARE * Math.max(workload.keyedRows('left'), workload.keyedRows('right'));
-  const leastListed = frequent.length > 0 ? Math.min(...frequent.map(mostRowsOf)) : 1;
-  const largestUnlisted = Math.max(unseen, leastListed);
+  const minListed = frequent.length > 0 ? Math.min(...frequent.map(maxRowsOf)) : 1;
+  const largestUnlisted = Math.max(unseen, minListed);
   return pairs + Math.max(Math.min(leftRest, rightRest), 0) * largestUnlisted;
 }
 

@@ -1,7 +1,7 @@
 /** Chooses a strategy. The same facts always give the same plan, and nothing here reads a row or a file. */
 import type { SideProfile } from '../native/contract.js';
 import { type Candidate, type Candidates, priceCandidates } from './candidates.js';
-import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tuning } from './facts.js';
+import type { Decision, JoinCardinality, JoinFacts, JoinProfile, Tuning } from './facts.js';
 import { findHotKeys } from './hot-keys.js';
 import { conditionNote, testsPairs } from './matching.js';
 import { largestKeysOf, outputBytesOf } from './output.js';
@@ -15,14 +15,19 @@ interface Choice {
   because: Candidate[];
 }
 
-/** An `audit` replaces the profile's estimates of the output with counts. */
-export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning, audit?: JoinAudit): Decision {
-  const outputRows = Math.round((audit ?? profile).outputRows);
+/** A `cardinality` replaces the profile's estimates of the output with counts. */
+export function planJoin(
+  facts: JoinFacts,
+  profile: JoinProfile,
+  tuning: Tuning,
+  cardinality?: JoinCardinality,
+): Decision {
+  const outputRows = Math.round((cardinality ?? profile).outputRows);
   const workload = new Workload(facts, { ...profile, outputRows }, tuning);
   const hotKeys = findHotKeys(workload);
   if (facts.cluster && workload.usesBuckets && tuning.strategy === 'auto' && hotKeys.length > 0) {
     const buckets = "the sources are bucketed alike, but one worker would get all of a hot key's bucket";
-    return planJoin({ ...facts, buckets }, profile, tuning, audit);
+    return planJoin({ ...facts, buckets }, profile, tuning, cardinality);
   }
   const candidates = priceCandidates(workload, hotKeys);
   const choice = choose(workload, candidates);
@@ -61,13 +66,13 @@ export function planJoin(facts: JoinFacts, profile: JoinProfile, tuning: Tuning,
     }),
     explosion: chosen.explosion,
     output: { rows: outputRows, bytes: outputBytesOf(workload) },
-    largestKeys: largestKeysOf(audit?.largest ?? (keysTellOutput ? profile.frequent : []), how),
+    largestKeys: largestKeysOf(cardinality?.largest ?? (keysTellOutput ? profile.frequent : []), how),
     batches: batches.length,
     partitions: workload.partitions,
     seed: tuning.seed,
     limits: workload.limits,
     alternatives: STRATEGIES.map((name) => (name === 'broadcast' ? bestBroadcast(candidates) : candidates[name]).cost),
-    estimated: estimatedFigures(profile, chosen, audit !== undefined),
+    estimated: estimatedFigures(profile, chosen, cardinality !== undefined),
   };
   return {
     plan,
@@ -132,7 +137,7 @@ function sizeOf({ rows, bytes, nullKeys, isComplete }: SideProfile): SideSize {
 
 const isCounted = ({ isComplete, isEstimated }: JoinProfile['left']) => isComplete && !isEstimated;
 
-function estimatedFigures(profile: JoinProfile, chosen: Candidate, isAudited: boolean): PlanFigure[] {
+function estimatedFigures(profile: JoinProfile, chosen: Candidate, hasCardinality: boolean): PlanFigure[] {
   const { left, right, frequent } = profile;
   const [isLeftCounted, isRightCounted] = [isCounted(left), isCounted(right)];
   const isComplete = isLeftCounted && isRightCounted;
@@ -146,9 +151,9 @@ function estimatedFigures(profile: JoinProfile, chosen: Candidate, isAudited: bo
     explosion:
       (areHotKeysExact && !chosen.hotKeys.some((key) => key.slicing)) ||
       chosen.hotKeys.every((key) => saltsOf(key) === 1),
-    'output.rows': isAudited || (isComplete && profile.isOutputExact),
+    'output.rows': hasCardinality || (isComplete && profile.isOutputExact),
     'output.bytes': false,
-    largestKeys: isAudited || (isComplete && frequent.every((key) => key.isExact)),
+    largestKeys: hasCardinality || (isComplete && frequent.every((key) => key.isExact)),
   };
   return (Object.keys(isExact) as PlanFigure[]).filter((figure) => !isExact[figure]);
 }

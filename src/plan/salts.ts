@@ -2,7 +2,7 @@
 import { SHARE_OF_MEAN, TESTS_PER_ROW } from './hot-keys.js';
 import { type Slicing, slicingOf } from './slices.js';
 import type { Size } from './types.js';
-import { mostRowsOf, type RowCounts, type Workload } from './workload.js';
+import { maxRowsOf, type RowCounts, type Workload } from './workload.js';
 
 /** A tile takes about 700 bytes and 50 microseconds, whatever its rows. */
 export const MAX_SALTS = 2 ** 16;
@@ -27,18 +27,18 @@ export function stripe<Counted extends RowCounts & { id?: string }>(
   isShared = false,
 ): (Counted & Stripes)[] {
   // A shared side is told from the other by having fewer stripes, which takes two salts.
-  const leastSalts = isShared ? 2 : 1;
+  const minSalts = isShared ? 2 : 1;
   const wanted = keys.map((key) => {
     const isCut = workload.tuning.saltFactor === 'auto' && workload.profile.timelines?.some(({ id }) => id === key.id);
     const forTests = isCut ? Math.ceil(workload.testsPerRow(key) / TESTS_PER_ROW) : 0;
-    return Math.min(Math.max(wantedSalts(workload.tiledRows(key), workload), forTests, leastSalts), MAX_SALTS);
+    return Math.min(Math.max(wantedSalts(workload.tiledRows(key), workload), forTests, minSalts), MAX_SALTS);
   });
   const total = wanted.reduce((sum, salts) => sum + salts, 0);
-  const scale = total > MAX_SALTS ? (MAX_SALTS - keys.length * leastSalts) / total : null;
+  const scale = total > MAX_SALTS ? (MAX_SALTS - keys.length * minSalts) / total : null;
 
   return keys.map((key, place) => {
-    const asked = wanted[place] ?? leastSalts;
-    const salts = scale === null ? asked : leastSalts + Math.floor(asked * scale);
+    const asked = wanted[place] ?? minSalts;
+    const salts = scale === null ? asked : minSalts + Math.floor(asked * scale);
     // Under the greatest number of salts, none is to spare for a crossing slice.
     const slicing = isShared
       ? undefined
@@ -51,15 +51,15 @@ export function stripe<Counted extends RowCounts & { id?: string }>(
     }
     const isLeftSpread = workload.smallerSide(key) === 'right';
     const rows = workload.tiledRows(key);
-    const larger = mostRowsOf(rows);
+    const larger = maxRowsOf(rows);
     const smaller = Math.min(rows.leftRows, rows.rightRows);
     // A stream may hold any number of rows beyond those that were counted.
-    const mostStripes = workload.profile[isLeftSpread ? 'left' : 'right'].isComplete
-      ? Math.max(larger, leastSalts)
+    const maxStripes = workload.profile[isLeftSpread ? 'left' : 'right'].isComplete
+      ? Math.max(larger, minSalts)
       : salts;
     const grid = workload.tuning.saltFactor === 'auto' ? nearestGrid : exactGrid;
     const [spread, across] = isShared || workload.neverCopiesLeft ? [salts, 1] : grid(salts, larger, smaller);
-    const stripes = Math.min(spread, mostStripes);
+    const stripes = Math.min(spread, maxStripes);
     return { ...key, leftStripes: isLeftSpread ? stripes : across, rightStripes: isLeftSpread ? across : stripes };
   });
 }
@@ -82,7 +82,7 @@ function wantedSalts(key: RowCounts, workload: Workload): number {
   const { saltFactor, rowsPerSalt = Math.max(mean * SHARE_OF_MEAN, 1) } = workload.tuning;
   if (saltFactor !== 'auto') return saltFactor;
   const outputPerSalt = Math.max(workload.meanPartitionOutput * SHARE_OF_MEAN, rowsPerSalt);
-  const forRows = mostRowsOf(key) / rowsPerSalt;
+  const forRows = maxRowsOf(key) / rowsPerSalt;
   return Math.ceil(Math.max(forRows, workload.multipliedRows(key) / outputPerSalt));
 }
 

@@ -22,7 +22,7 @@ export const MAX_PARTITIONS = 2 ** 16;
 
 export type RowCounts = Omit<KeyRows, 'key'>;
 
-export function mostRowsOf({ leftRows, rightRows }: RowCounts): number {
+export function maxRowsOf({ leftRows, rightRows }: RowCounts): number {
   return Math.max(leftRows, rightRows);
 }
 

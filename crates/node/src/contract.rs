@@ -10,7 +10,7 @@ use napi_derive::napi;
 use saltjoin_core::{
     Error, Outcome, Plan,
     join::JoinSpec,
-    profile::{Audit, DiagnoseSpec, KeyCensus, PairChecks, Profile},
+    profile::{Cardinality, DiagnoseSpec, KeyDistribution, PairChecks, Profile},
     runtime::{Phase, Progress},
 };
 use saltjoin_expr::Expr;
@@ -68,7 +68,7 @@ pub enum Operation {
         detection: DetectionJson,
         seed: u64,
     },
-    Audit {
+    Cardinality {
         join: usize,
     },
     CheckPairs {
@@ -84,7 +84,7 @@ pub enum Operation {
     },
     Collect {
         run: Run,
-        most_bytes: f64,
+        max_bytes: f64,
     },
     Write {
         run: Run,
@@ -239,7 +239,7 @@ pub fn declare_types() -> String {
     let config = Config::new().with_large_int("number");
     let mut all = Declarations { config, seen: HashSet::new(), by_name: BTreeMap::new() };
     <(JobSettings, JoinSpec, Operation, Message, Status)>::visit_generics(&mut all);
-    <(Opened, OpenedFiles, Connection, OpenedResult, WriteOutcome, Profile, Audit, KeyCensus)>::visit_generics(
+    <(Opened, OpenedFiles, Connection, OpenedResult, WriteOutcome, Profile, Cardinality, KeyDistribution)>::visit_generics(
         &mut all,
     );
     all.by_name.into_values().collect::<Vec<_>>().join("\n")

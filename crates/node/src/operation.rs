@@ -14,7 +14,7 @@ use saltjoin_core::{
     execute,
     join::JoinSpec,
     matcher::{Condition, ConditionSpec},
-    profile::{Detection, KeyCounts, audit, check_pairs, diagnose, profile},
+    profile::{Detection, KeyCounts, cardinality, check_pairs, diagnose, profile},
     runtime::{catch_panic, lock},
     shuffle::{digest, materialize},
     source::{Exchange, MemorySource, Projected},
@@ -177,10 +177,10 @@ impl Workspace {
                 let profile = profile(context, &self.joins.get(join)?.join, &detection, seed)?;
                 self.with_keys(json!(profile), [("frequent", profile.frequent)])
             }
-            Operation::Audit { join } => {
-                let audit = audit(context, &self.joins.get(join)?.join)?;
-                let figures = json!(audit);
-                let (largest, left, right) = (audit.largest, audit.left_repeat, audit.right_repeat);
+            Operation::Cardinality { join } => {
+                let cardinality = cardinality(context, &self.joins.get(join)?.join)?;
+                let figures = json!(cardinality);
+                let (largest, left, right) = (cardinality.largest, cardinality.left_repeat, cardinality.right_repeat);
                 self.with_keys(figures, [("largest", largest), ("leftRepeat", left), ("rightRepeat", right)])
             }
             Operation::CheckPairs { join, checks } => {
@@ -191,7 +191,7 @@ impl Workspace {
                 self.with_keys(json!(distribution), [("top", distribution.top)])
             }
             Operation::Stream { run } => json!(self.run(&run, &Streamed(channel))?),
-            Operation::Collect { run, most_bytes } => json!(self.run(&run, &Collected::new(channel, most_bytes))?),
+            Operation::Collect { run, max_bytes } => json!(self.run(&run, &Collected::new(channel, max_bytes))?),
             Operation::Write { run, output, partition_by: Some(by) } => {
                 let join = &self.joins.get(run.join)?.join;
                 let writer = FolderWriter::new(context, join.schema(), by, output, channel.clone(), join.keeps_order)?;

@@ -16,15 +16,24 @@ import {
   type Written,
 } from '../../native/contract.js';
 import type { Checks } from '../../plan/checks.js';
-import type { Decision, JoinAudit, JoinFacts, JoinProfile } from '../../plan/facts.js';
+import type { Decision, JoinCardinality, JoinFacts, JoinProfile } from '../../plan/facts.js';
 import { columnsRead, keyNamesOf, type Layout, layOut } from '../../plan/layout.js';
 import { partitionColumnsOf } from '../../plan/partition-by.js';
 import type { Plan } from '../../plan/types.js';
 import { type Listing, type PersistedBatches, whyNotBucketedAlike } from '../../storage/index.js';
-import type { Destination, Execution, JoinTask, OpenJoin, Producer, Survey, Writer, WriteSettings } from '../engine.js';
+import type {
+  Destination,
+  DetectionRequest,
+  Execution,
+  JoinTask,
+  OpenJoin,
+  Producer,
+  Writer,
+  WriteSettings,
+} from '../engine.js';
 import { isCatalogTable } from '../engine.js';
 import { countedKeys } from '../key-values.js';
-import { auditJoin } from './audit.js';
+import { cardinalityOf } from './cardinality.js';
 import { minRowBytesOf, widthsOf } from './column-types.js';
 import { executionPlanOf } from './execution-plan.js';
 import { withPlaces } from './held.js';
@@ -107,7 +116,7 @@ class BoundJoin implements OpenJoin, Producer {
     return this.#resources.job.schemaOf(this.#native);
   }
 
-  get leastRowBytes(): number {
+  get minRowBytes(): number {
     return minRowBytesOf(this.#native.fields);
   }
 
@@ -154,9 +163,9 @@ class BoundJoin implements OpenJoin, Producer {
     }));
   }
 
-  async profile(survey: Survey, seed: number): Promise<JoinProfile> {
+  async profile(request: DetectionRequest, seed: number): Promise<JoinProfile> {
     await this.#startProducers();
-    const profile = await this.#resources.job.profile(this.#native, await this.#detectionFor(survey), seed);
+    const profile = await this.#resources.job.profile(this.#native, await this.#detectionFor(request), seed);
     const sizeOf = (side: Side) => {
       const [source, size] = [this.#sides[side], profile[side]];
       if (isTailWithheld(source)) return { ...size, isComplete: false };
@@ -167,8 +176,8 @@ class BoundJoin implements OpenJoin, Producer {
     return { ...profile, left: sizeOf('left'), right: sizeOf('right'), frequent: countedKeys(profile.frequent, names) };
   }
 
-  audit(checks: Checks = {}): Promise<JoinAudit> {
-    return auditJoin(this.#resources.job, this.#sides, this.facts, checks);
+  cardinality(checks: Checks = {}): Promise<JoinCardinality> {
+    return cardinalityOf(this.#resources.job, this.#sides, this.facts, checks);
   }
 
   async *stream(decision: Decision): AsyncGenerator<RecordBatch, Execution> {
@@ -177,9 +186,9 @@ class BoundJoin implements OpenJoin, Producer {
     return this.#finish({ outcome: yield* this.#resources.job.stream(this.#native, plan, this.#persisted) });
   }
 
-  collect(decision: Decision, mostBytes: number): Promise<Execution & { batches: RecordBatch[] }> {
+  collect(decision: Decision, maxBytes: number): Promise<Execution & { batches: RecordBatch[] }> {
     return this.#execute(decision, (plan) =>
-      this.#resources.job.collect(this.#native, plan, mostBytes, this.#persisted),
+      this.#resources.job.collect(this.#native, plan, maxBytes, this.#persisted),
     );
   }
 
@@ -225,11 +234,11 @@ class BoundJoin implements OpenJoin, Producer {
     this.#bind({ left: both, right: both });
   }
 
-  async #detectionFor(survey: Survey): Promise<Detection> {
-    if (survey.kind !== 'known') return survey;
+  async #detectionFor(request: DetectionRequest): Promise<Detection> {
+    if (request.kind !== 'known') return request;
     const { fields } = this.#sides.left.native;
     const keys = this.facts.spec.leftOn.map((column) => fields[column]);
-    return { kind: 'known', keys: await knownKeysBatch(survey.keys, this.facts, keys) };
+    return { kind: 'known', keys: await knownKeysBatch(request.keys, this.facts, keys) };
   }
 
   async #execute<Ran extends Ending>(

@@ -2,29 +2,29 @@
 import type { FieldJson } from '../../arrow/fields.js';
 import type { Written } from '../../native/contract.js';
 import { findKeyColumns } from '../../plan/layout.js';
-import type { BucketTask, CensusTask, Input, Session } from '../engine.js';
+import type { BucketTask, DistributionTask, Input, Session } from '../engine.js';
 import { countedKeys } from '../key-values.js';
 import { checkDeclaredNames, withReadWarnings } from './read-warnings.js';
 import type { Resources } from './resources.js';
 import { columnsOf, listingsOf, openSource, startProducer } from './sources.js';
 import { checkFilter } from './text-comparisons.js';
 
-export async function takeCensus(
+export async function keyDistribution(
   resources: Resources,
   input: Input,
-  task: CensusTask,
-): ReturnType<Session['takeCensus']> {
+  task: DistributionTask,
+): ReturnType<Session['keyDistribution']> {
   const source = await openSource(resources, input, task.on);
   checkDeclaredNames(source);
   checkFilter(source);
   const keys = findKeyColumns(columnsOf(source), task.on);
   const columns = keys.map(({ column }) => column);
   const { native } = await startProducer(resources, source, new Set(columns));
-  const census = await resources.job.diagnose(native, { ...task, on: columns });
+  const distribution = await resources.job.diagnose(native, { ...task, on: columns });
   await resources.finish();
   const on = keys.map(({ name }) => name);
   const warnings = listingsOf(withReadWarnings(source, columns)).flatMap((listing) => listing.warnings);
-  return { census, on, keys: countedKeys(census.top, on).map((key) => key.value()), warnings };
+  return { distribution, on, keys: countedKeys(distribution.top, on).map((key) => key.value()), warnings };
 }
 
 export async function writeBuckets(

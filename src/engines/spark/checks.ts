@@ -4,29 +4,35 @@ import { batchesToObjects } from '../../arrow/index.js';
 import { JoinError } from '../../errors.js';
 import { SIDES } from '../../native/contract.js';
 import { type Checks, withOrderAsKey } from '../../plan/checks.js';
-import type { JoinAudit } from '../../plan/facts.js';
+import type { JoinCardinality } from '../../plan/facts.js';
 import { keyNamesOf, type Layout } from '../../plan/layout.js';
 import { columnsMatched, testsPairs } from '../../plan/matching.js';
 import { showKey } from '../../plan/wording.js';
 import type { Cluster } from './cluster.js';
 import { answersTo, keyIn, rowsOf, tableOf } from './measure.js';
 import { bindSides, type SqlJoin } from './sql/bind.js';
-import { CensusQuery } from './sql/census.js';
 import { JoinQuery } from './sql/join.js';
+import { KeyCountQuery } from './sql/key-counts.js';
 import type { Routing } from './sql/routing.js';
 
 const LARGEST_KEYS = 5;
 
 /** Where counts of keys cannot tell, Spark tries the join without its output columns, by the plan that `route` makes. */
-export async function auditOf(
+export async function cardinalityOf(
   cluster: Cluster,
   join: SqlJoin,
   layout: Layout,
   { validate, maxOutputRows }: Checks,
   route: () => Promise<Routing>,
-): Promise<JoinAudit> {
+): Promise<JoinCardinality> {
   if (!testsPairs(layout.spec)) return countKeys(cluster, join, layout);
-  const audit: JoinAudit = { outputRows: 0, largest: [], leftRepeat: [], rightRepeat: [], isUncounted: true };
+  const cardinality: JoinCardinality = {
+    outputRows: 0,
+    largest: [],
+    leftRepeat: [],
+    rightRepeat: [],
+    isUncounted: true,
+  };
   if (validate && layout.spec.order?.kind === 'asOf') {
     const keyed = withOrderAsKey(layout);
     const spec = { ...keyed.spec, output: [] };
@@ -35,10 +41,10 @@ export async function auditOf(
       bindSides(join.left.source, join.right.source, spec),
       keyed,
     );
-    Object.assign(audit, { leftRepeat, rightRepeat });
+    Object.assign(cardinality, { leftRepeat, rightRepeat });
   } else if (validate) await refuseSeveralMatches(cluster, await route(), validate);
-  if (validate && maxOutputRows === undefined) return audit;
-  return { ...audit, outputRows: await countRows(cluster, await route()), isUncounted: false };
+  if (validate && maxOutputRows === undefined) return cardinality;
+  return { ...cardinality, outputRows: await countRows(cluster, await route()), isUncounted: false };
 }
 
 export async function countRows(cluster: Cluster, routing: Routing): Promise<number> {
@@ -49,8 +55,8 @@ export async function countRows(cluster: Cluster, routing: Routing): Promise<num
   return Number(row?.n);
 }
 
-async function countKeys(cluster: Cluster, join: SqlJoin, layout: Layout): Promise<JoinAudit> {
-  const query = new CensusQuery([join.left, join.right], join.spec)
+async function countKeys(cluster: Cluster, join: SqlJoin, layout: Layout): Promise<JoinCardinality> {
+  const query = new KeyCountQuery([join.left, join.right], join.spec)
     .figures('totals', ['sum(output)'])
     .ranking({ topic: 'largest', by: 'output', limit: LARGEST_KEYS })
     .ranking({ topic: 'left', having: 'l > 1', by: 'l', limit: 1 })

@@ -7,7 +7,7 @@ import type { Cluster } from './cluster.js';
 import { findLoggedTable, listFiles } from './files.js';
 import { escapeGlob, globOf, type Place, placeOf, urlOf } from './paths.js';
 import { parquetAt } from './sql/text.js';
-import { type SurveyedText, surveyText, textFilesAmong } from './text/index.js';
+import { type ProfiledText, profileText, textFilesAmong } from './text/index.js';
 
 const WILDCARD = /[*?[{]/;
 const MERGES_SCHEMAS = 'spark.sql.parquet.mergeSchema';
@@ -24,7 +24,7 @@ export interface Scope {
 }
 
 /** Parquet is a `relation`. The types of `text` are still open, since the other side's keys bear on them. */
-export type FoundFiles = { scopes: Scope[] } & ({ setup: string[]; relation: string } | { text: SurveyedText });
+export type FoundFiles = { scopes: Scope[] } & ({ setup: string[]; relation: string } | { text: ProfiledText });
 
 /** `view` is a name that this source's temporary views may start with. */
 export async function findFiles(cluster: Cluster, input: FileInput, view: string): Promise<FoundFiles> {
@@ -49,7 +49,7 @@ export async function findFiles(cluster: Cluster, input: FileInput, view: string
       base: folders.recursiveFileLookup || scopes.flatMap(foldersOf).length === 0 ? undefined : base,
       view,
     };
-    return { scopes, text: await surveyText(cluster, input, chosen.format, own) };
+    return { scopes, text: await profileText(cluster, input, chosen.format, own) };
   }
   const options = { ...folders, ...nameOptions(cluster, files) };
   // Otherwise Spark takes the columns of one file, and drops those that only others have.

@@ -4,7 +4,7 @@ import { JoinError } from '../../errors.js';
 import type { Engine, Session } from '../engine.js';
 import { Cluster } from './cluster.js';
 import type { Endpoint } from './connect/index.js';
-import { takeCensus } from './diagnose.js';
+import { keyDistribution } from './diagnose.js';
 import { checkOptions } from './limits.js';
 import { openJoin } from './open.js';
 import { ConfiguredSession } from './session-settings.js';
@@ -26,7 +26,7 @@ export function sparkEngine(endpoint: Endpoint, config: Readonly<Record<string, 
       return {
         shared,
         openJoin: (task) => openJoin(cluster, task),
-        takeCensus: (input, task) => takeCensus(cluster, input, task),
+        keyDistribution: (input, task) => keyDistribution(cluster, input, task),
         writeBuckets: () => Promise.reject(new JoinError('INTERNAL', 'Spark was asked to write buckets.')),
         close: () => cluster.close(),
       };

@@ -3,14 +3,14 @@ import { type RecordBatch, Schema } from 'apache-arrow';
 import { JoinError } from '../../errors.js';
 import { SIDES, type Side } from '../../native/contract.js';
 import type { Checks } from '../../plan/checks.js';
-import type { Decision, JoinAudit, JoinFacts, JoinProfile, Tally } from '../../plan/facts.js';
+import type { Decision, JoinCardinality, JoinFacts, JoinProfile, Tally } from '../../plan/facts.js';
 import { planJoin } from '../../plan/planner.js';
 import type { Plan } from '../../plan/types.js';
 import { showBytes, showCount, showCounted } from '../../plan/wording.js';
 import type { Listing } from '../../storage/index.js';
-import type { Destination, Execution, JoinTask, OpenJoin, Survey, Writer, WriteSettings } from '../engine.js';
+import type { Destination, DetectionRequest, Execution, JoinTask, OpenJoin, Writer, WriteSettings } from '../engine.js';
 import { persistBatches } from './batches.js';
-import { auditOf, countRows } from './checks.js';
+import { cardinalityOf, countRows } from './checks.js';
 import type { Cluster } from './cluster.js';
 import { openDestination } from './destinations/index.js';
 import { explainFailure } from './failures.js';
@@ -66,7 +66,7 @@ export class SparkJoin implements OpenJoin {
   readonly #task: JoinTask;
   #schema: Schema = new Schema();
   #profile: SparkProfile | undefined;
-  #profiledFor: Survey['kind'] | undefined;
+  #profiledFor: DetectionRequest['kind'] | undefined;
   /** Set when another join reads the result. */
   #feeding: { decision: Decision; view: string; prepared?: Prepared; end(execution: Execution): void } | undefined;
 
@@ -88,7 +88,7 @@ export class SparkJoin implements OpenJoin {
     return this.#sources.flatMap(listingsOf);
   }
 
-  get leastRowBytes(): number {
+  get minRowBytes(): number {
     return this.facts.widths.output.reduce<number>((sum, width) => sum + (width ?? 0), 0);
   }
 
@@ -100,25 +100,25 @@ export class SparkJoin implements OpenJoin {
   async makeRereadable(): Promise<void> {}
 
   /** A wish to count is met by the sample, unless the caller asked for a threshold or for exact counts. */
-  async profile(survey: Survey): Promise<JoinProfile> {
-    const kind = survey.kind === 'count' ? 'sample' : survey.kind;
+  async profile(request: DetectionRequest): Promise<JoinProfile> {
+    const kind = request.kind === 'count' ? 'sample' : request.kind;
     if (this.#profile && this.#profiledFor === kind) return this.#profile;
     const cluster = this.#cluster;
     const isCounted = cluster.isExact || kind === 'threshold';
     const { join, sides } = await sampledJoinOf(cluster, this.binding, isCounted, this.#task.seed);
-    const measure = () => profileOf(cluster, join, this.facts, survey, sides).catch(explainFailure);
+    const measure = () => profileOf(cluster, join, this.facts, request, sides).catch(explainFailure);
     this.#profile = await (isCounted ? measure() : cluster.withFewPartitions(measure));
     this.#profiledFor = kind;
     return this.#profile;
   }
 
-  audit(checks: Checks = {}): Promise<JoinAudit> {
+  cardinality(checks: Checks = {}): Promise<JoinCardinality> {
     const route = async () => {
       // The plan that is being run has a profile, which this one must not replace.
       const profile = this.#profile ?? (await this.profile({ kind: 'sample' }));
       return this.#routing(planJoin(this.facts, profile, { ...COUNTING, seed: this.#task.seed }));
     };
-    return auditOf(this.#cluster, this.binding.join, this.facts, checks, route).catch(explainFailure);
+    return cardinalityOf(this.#cluster, this.binding.join, this.facts, checks, route).catch(explainFailure);
   }
 
   sqlOf(decision: Decision): string[] {
@@ -175,19 +175,19 @@ export class SparkJoin implements OpenJoin {
     return execution;
   }
 
-  async collect(decision: Decision, mostBytes: number): Promise<Execution & { batches: RecordBatch[] }> {
+  async collect(decision: Decision, maxBytes: number): Promise<Execution & { batches: RecordBatch[] }> {
     const batches: RecordBatch[] = [];
     const stream = this.stream(decision);
     for (let bytes = 0, next = await stream.next(); ; next = await stream.next()) {
       if (next.done) return { ...next.value, batches };
       batches.push(next.value);
       bytes += next.value.data.byteLength;
-      if (bytes <= mostBytes) continue;
+      if (bytes <= maxBytes) continue;
       const advice = 'Iterate over the join with `for await`, or use `writeTo`.';
       await stream.throw(
         new JoinError(
           'RESULT_TOO_LARGE',
-          `The result does not fit the memory limit of ${showBytes(mostBytes)}. ${advice}`,
+          `The result does not fit the memory limit of ${showBytes(maxBytes)}. ${advice}`,
         ),
       );
     }

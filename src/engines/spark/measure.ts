@@ -5,7 +5,7 @@ import type { CountedKey } from '../../plan/facts.js';
 import type { Key } from '../../plan/types.js';
 import { toKeyValue } from '../key-values.js';
 import type { Cluster } from './cluster.js';
-import type { CensusQuery } from './sql/census.js';
+import type { KeyCountQuery } from './sql/key-counts.js';
 
 export type Row = Record<string, unknown>;
 
@@ -33,7 +33,7 @@ export interface Answers {
   keys(topics: readonly string[], names: readonly string[], only?: readonly number[]): CountedKey[];
 }
 
-export async function answersTo(cluster: Cluster, query: CensusQuery): Promise<Answers> {
+export async function answersTo(cluster: Cluster, query: KeyCountQuery): Promise<Answers> {
   const table = await tableOf(cluster, query.text());
   const rows = batchesToObjects(table.batches);
   return {

@@ -6,12 +6,12 @@ import type { CountedKey, JoinProfile } from '../../plan/facts.js';
 import { keyNamesOf, knownKeyValues, type Layout } from '../../plan/layout.js';
 import { testsPairs } from '../../plan/matching.js';
 import { quote } from '../../plan/wording.js';
-import type { Survey } from '../engine.js';
+import type { DetectionRequest } from '../engine.js';
 import type { Cluster } from './cluster.js';
 import { answersTo, keyIn, tableOf } from './measure.js';
 import { rowBytesOf, type Sampling } from './sampling.js';
 import type { SqlJoin } from './sql/bind.js';
-import { CensusQuery, type Ranking } from './sql/census.js';
+import { KeyCountQuery, type Ranking } from './sql/key-counts.js';
 import { knownKeysQuery } from './sql/known-keys.js';
 import { widthOf } from './sql/types.js';
 import { intervalWarnings, timelinesOf } from './timelines.js';
@@ -45,17 +45,17 @@ export async function profileOf(
   cluster: Cluster,
   join: SqlJoin,
   layout: Layout,
-  survey: Survey,
+  request: DetectionRequest,
   sides: Record<Side, SampledSide>,
 ): Promise<SparkProfile> {
   const { spec, matcher } = join;
-  const known = survey.kind === 'known' ? await knownKeys(cluster, join, layout, survey.keys) : undefined;
+  const known = request.kind === 'known' ? await knownKeys(cluster, join, layout, request.keys) : undefined;
   const [leftWeight, rightWeight] = [sides.left.keys.weight, sides.right.keys.weight];
   const isWhole = (side: Side) => sides[side].keys.weight === 1 && sides[side].rows === undefined;
   const isExact = SIDES.every(isWhole);
-  const query = new CensusQuery([join.left, join.right], spec, { left: sides.left.keys, right: sides.right.keys });
+  const query = new KeyCountQuery([join.left, join.right], spec, { left: sides.left.keys, right: sides.right.keys });
   query.figures('totals', totalsFor(leftWeight, rightWeight));
-  const rankings = rankingsFor(join, survey, [rowsFor('l', leftWeight), rowsFor('r', rightWeight)], known);
+  const rankings = rankingsFor(join, request, [rowsFor('l', leftWeight), rowsFor('r', rightWeight)], known);
   for (const ranking of rankings) query.ranking({ ...ranking, keys: join.skewOn });
   for (const side of SIDES.filter(isWhole)) query.varyingBytes(side);
   if (matcher.axis) query.timelines(matcher.axis, spec, { left: sides.left.times, right: sides.right.times }, MAX_KEYS);
@@ -154,13 +154,13 @@ function outputOf({ spec }: SqlJoin, leftRows: number, rightRows: number, matche
 
 function rankingsFor(
   { left, skewOn }: SqlJoin,
-  survey: Survey,
+  request: DetectionRequest,
   rows: [string, string],
   known?: CountedKey[],
 ): Ranking[] {
   const byRows = { topic: 'frequent', by: `greatest(${rows.join(', ')})`, limit: MAX_KEYS };
   if (known) return [{ ...byRows, ids: known.map(({ id }) => id) }];
-  if (survey.kind === 'threshold' || skewOn.length < left.keys.length) return [byRows];
+  if (request.kind === 'threshold' || skewOn.length < left.keys.length) return [byRows];
   return [
     { ...byRows, limit: MAX_KEYS - MAX_MULTIPLIED_KEYS },
     { topic: 'multiplied', by: rows.join() === 'l,r' ? 'output' : rows.join(' * '), limit: MAX_MULTIPLIED_KEYS },

@@ -10,7 +10,7 @@ import { placeOfUri, urlOf } from './paths.js';
 import { filterOf } from './sql/predicate.js';
 import { FILE, ROW, type SqlSource } from './sql/sides.js';
 import { identifier, metadataColumnBeside, tableIdentifier, tableNameParts } from './sql/text.js';
-import type { SurveyedText, TypedText } from './text/index.js';
+import type { ProfiledText, TypedText } from './text/index.js';
 
 export interface OpenSource extends SqlSource {
   columns: SourceColumns;
@@ -25,7 +25,7 @@ export interface OpenSource extends SqlSource {
 
 /** Text files, whose types depend on the keys that they are joined by. */
 export interface UntypedSource {
-  text: SurveyedText;
+  text: ProfiledText;
   scopes: Scope[];
 }
 

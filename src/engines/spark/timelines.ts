@@ -2,7 +2,7 @@
 import type { Side } from '../../native/contract.js';
 import type { JoinProfile } from '../../plan/facts.js';
 import type { Axis } from './sql/axis.js';
-import { MARKS } from './sql/census.js';
+import { MARKS } from './sql/key-counts.js';
 
 /** Of all keys together, since each is a number in the query's text. */
 const MAX_CUTS = 16_384;
@@ -20,7 +20,7 @@ interface Point {
 
 export interface Sampled {
   id: string | null;
-  /** See `CensusQuery.timelines`. */
+  /** See `KeyCountQuery.timelines`. */
   figures: number[];
 }
 

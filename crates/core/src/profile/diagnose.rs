@@ -25,7 +25,7 @@ pub struct DiagnoseSpec {
 
 #[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
-pub struct KeyCensus {
+pub struct KeyDistribution {
     pub rows: u64,
     pub null_keys: u64,
     /// A number of rows, and how many keys have that many; ascending.
@@ -35,7 +35,7 @@ pub struct KeyCensus {
     pub loads: Loads,
 }
 
-pub fn diagnose(context: &Context, source: &Arc<dyn Source>, spec: &DiagnoseSpec) -> Result<KeyCensus> {
+pub fn diagnose(context: &Context, source: &Arc<dyn Source>, spec: &DiagnoseSpec) -> Result<KeyDistribution> {
     let columns = source.schema().fields().len();
     if spec.on.is_empty()
         || spec.on.iter().any(|&column| column >= columns)
@@ -65,7 +65,7 @@ pub fn diagnose(context: &Context, source: &Arc<dyn Source>, spec: &DiagnoseSpec
         loads.iter_mut().zip(own_loads).for_each(|(sum, rows)| *sum += rows);
         tops.push(top);
     }
-    Ok(KeyCensus {
+    Ok(KeyDistribution {
         rows: loads.iter().sum(),
         null_keys: counted.null_keys[0],
         histogram: histogram.into_iter().collect(),

@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use saltjoin_core::{
     Join,
     join::How,
-    profile::{Detection, DiagnoseSpec, audit, diagnose, profile},
+    profile::{Detection, DiagnoseSpec, cardinality, diagnose, profile},
 };
 
 use crate::{
@@ -30,18 +30,22 @@ fn exact_figures_are_exact() {
         let sources = [&left, &right].map(|keys| source(&table(keys, is_text), random.pick(&[3, 1000])));
         let join = Join::new(sources[0].clone(), sources[1].clone(), &spec).unwrap();
         let diagnosis = DiagnoseSpec { on: spec.left_on.clone(), top: 3, partitions: 7, seed };
-        let (audit, distribution, profile) =
+        let (cardinality, distribution, profile) =
             run(random.pick(&[1, 3]), random.pick(&[1 << 30, 1 << 15]), move |context| {
                 let profile = profile(context, &join, &Detection::Threshold(5), seed)?;
-                Ok((audit(context, &join)?, diagnose(context, &sources[0], &diagnosis)?, profile))
+                Ok((cardinality(context, &join)?, diagnose(context, &sources[0], &diagnosis)?, profile))
             });
 
         let output_rows = nested_loop(&spec, &left, &right).0.len() as f64;
-        assert_eq!((audit.output_rows, profile.output_rows), (output_rows, output_rows), "seed {seed}");
+        assert_eq!((cardinality.output_rows, profile.output_rows), (output_rows, output_rows), "seed {seed}");
         let max_repeats =
             |keys| rows_per_key(keys, spec.left_on.len(), spec.nulls_equal).first().copied().filter(|&rows| rows > 1);
-        assert_eq!(audit.left_repeat.counts.first().map(|key| key.left_rows), max_repeats(&left), "seed {seed}");
-        assert_eq!(audit.right_repeat.counts.first().map(|key| key.right_rows), max_repeats(&right), "seed {seed}");
+        assert_eq!(cardinality.left_repeat.counts.first().map(|key| key.left_rows), max_repeats(&left), "seed {seed}");
+        assert_eq!(
+            cardinality.right_repeat.counts.first().map(|key| key.right_rows),
+            max_repeats(&right),
+            "seed {seed}"
+        );
 
         let hot: Vec<_> =
             rows_per_key(&left, spec.skew_on.len(), spec.nulls_equal).into_iter().filter(|&rows| rows > 5).collect();

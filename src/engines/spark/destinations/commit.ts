@@ -11,9 +11,9 @@ import { above, below, globOf, type Place, urlOf } from '../paths.js';
 import { identifier, stringLiteral, tableIdentifier } from '../sql/text.js';
 import { holds, typeName } from '../sql/types.js';
 import { clausesOf, type Layout } from './definition.js';
-import { dropOnClose, nullIfRefused, trySettings, type Written } from './outlet.js';
 import { filesOf } from './output.js';
 import { foldersBetween, partitionsAbove } from './partition-by.js';
+import { dropOnClose, nullIfRefused, trySettings, type Written } from './sink.js';
 
 const COMMIT_PROTOCOL = 'spark.sql.sources.commitProtocolClass';
 const SPARKS_OWN = 'org.apache.spark.sql.execution.datasources.SQLHadoopMapReduceCommitProtocol';

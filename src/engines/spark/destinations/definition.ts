@@ -7,7 +7,7 @@ import type { SparkField } from '../connect/index.js';
 import { type Row, rowsOf } from '../measure.js';
 import { type Place, placeOf, urlOf } from '../paths.js';
 import { identifier, stringLiteral } from '../sql/text.js';
-import { nullIfRefused } from './outlet.js';
+import { nullIfRefused } from './sink.js';
 
 const REDACTED = '*********(redacted)';
 const NAME = /`(?:[^`]|``)*`|\w+/g;

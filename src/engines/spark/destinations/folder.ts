@@ -10,7 +10,6 @@ import { parquetAt } from '../sql/text.js';
 import { refuseVariableInPath } from '../variables.js';
 import { type OldOutput, replaceFolder, replacePartitions, whyNotAtCommit } from './commit.js';
 import { filesToReplace, foreignFile } from './foreign-files.js';
-import { type FileSettings, type Outlet, queryOf, type Replacement, type Written } from './outlet.js';
 import { filesOf } from './output.js';
 import {
   foldersBetween,
@@ -21,17 +20,18 @@ import {
   refuseLocalTimes,
   warnOfInferredTypes,
 } from './partition-by.js';
+import { type FileSettings, queryOf, type Replacement, type Sink, type Written } from './sink.js';
 
 const PART = /^\/part-\d+[^/]*$/;
 const PARTITIONED_PART = /^(?:\/[^/=]+=[^/]*)+\/part-\d+-([\da-f-]+)[^/]*$/;
 const WRITTEN_BY_SPARK = /\.c\d+\.[^/]+$/;
 
-export async function folderOutlet(
+export async function folderSink(
   cluster: Cluster,
   destination: unknown,
   settings: FileSettings,
   sources: readonly OpenSource[],
-): Promise<Outlet> {
+): Promise<Sink> {
   const folder = folderOf(destination);
   const visible = await filesToReplace(cluster, folder, sources, partsOfOneRun(folder));
   const old = { name: `${urlOf(folder)}/`, folder, files: visible ?? [] };

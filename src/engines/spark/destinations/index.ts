@@ -10,11 +10,11 @@ import type { Cluster } from '../cluster.js';
 import type { Finished, Relation } from '../connect/index.js';
 import type { OpenSource } from '../sources.js';
 import { mayBeRenamed, refuseRenamedColumns } from '../variables.js';
-import { folderOutlet } from './folder.js';
-import type { Outlet } from './outlet.js';
+import { folderSink } from './folder.js';
 import { countOutput, describeFiles, type Output } from './output.js';
 import { explainUnfitValue } from './partition-by.js';
-import { tableOutlet } from './table.js';
+import type { Sink } from './sink.js';
+import { tableSink } from './table.js';
 
 const CODECS: Partial<Record<Compression, string>> = {
   snappy: 'snappy',
@@ -42,13 +42,13 @@ export async function openDestination(
   sources: readonly OpenSource[],
 ): Promise<Publish> {
   const options = writeOptionsOf(settings);
-  const outlet = isCatalogTable(destination)
-    ? await tableOutlet(cluster, destination.table, { ...settings, options }, sources)
-    : await folderOutlet(cluster, destination, { ...settings, options }, sources);
-  if (outlet.isTaken && !settings.overwrite) {
-    throw new JoinError('DESTINATION_EXISTS', `${outlet.name} exists. Set overwrite to replace it.`);
+  const sink = isCatalogTable(destination)
+    ? await tableSink(cluster, destination.table, { ...settings, options }, sources)
+    : await folderSink(cluster, destination, { ...settings, options }, sources);
+  if (sink.isTaken && !settings.overwrite) {
+    throw new JoinError('DESTINATION_EXISTS', `${sink.name} exists. Set overwrite to replace it.`);
   }
-  return (result) => (outlet.isTaken ? replace : create)(cluster, outlet, result).catch(explainUnfitValue);
+  return (result) => (sink.isTaken ? replace : create)(cluster, sink, result).catch(explainUnfitValue);
 }
 
 function writeOptionsOf({ format = 'parquet', compression = 'snappy', escapeFormulas }: WriteSettings) {
@@ -60,36 +60,36 @@ function writeOptionsOf({ format = 'parquet', compression = 'snappy', escapeForm
   throw new JoinError('INVALID_OPTION', `Spark has no codec for \`compression: '${compression}'\`. Choose zstd.`);
 }
 
-async function create(cluster: Cluster, outlet: Outlet, result: Result): Promise<Output & Finished> {
-  const { observed, listed } = await outlet.create(result.relation);
-  const keep = cluster.onClose(outlet.name, outlet.remove);
-  const counted = await verify(cluster, outlet.relation, result);
+async function create(cluster: Cluster, sink: Sink, result: Result): Promise<Output & Finished> {
+  const { observed, listed } = await sink.create(result.relation);
+  const keep = cluster.onClose(sink.name, sink.remove);
+  const counted = await verify(cluster, sink.relation, result);
   keep();
-  return { ...(counted ?? (await describeFiles(cluster, outlet.files, listed))), observed };
+  return { ...(counted ?? (await describeFiles(cluster, sink.files, listed))), observed };
 }
 
-async function replace(cluster: Cluster, outlet: Outlet, result: Result): Promise<Output & Finished> {
+async function replace(cluster: Cluster, sink: Sink, result: Result): Promise<Output & Finished> {
   const { columns, check } = result;
-  const replacement = await outlet.prepare(result.relation);
+  const replacement = await sink.prepare(result.relation);
   if (!check) {
     const written = mayBeRenamed(columns) ? "Hadoop may change a column's name" : await replacement.replace();
     if (typeof written !== 'string') {
       cluster.enter('write');
-      return { ...(await describeFiles(cluster, outlet.files, written.listed)), observed: written.observed };
+      return { ...(await describeFiles(cluster, sink.files, written.listed)), observed: written.observed };
     }
-    cluster.warnings.push(`The result was written twice, beside ${outlet.name} and then over it, because ${written}.`);
+    cluster.warnings.push(`The result was written twice, beside ${sink.name} and then over it, because ${written}.`);
   }
 
-  const staged = outlet.stage();
+  const staged = sink.stage();
   const { observed } = await cluster.session.write(replacement.relation, staged.target, cluster.runOptions);
   await verify(cluster, staged.relation, result);
   cluster.settings.signal.throwIfAborted();
   await replacement.copy(staged.relation).catch((cause) => {
     staged.keep();
-    const message = `The join finished, but Spark failed to replace ${outlet.name}. The whole result is in ${staged.name}.`;
+    const message = `The join finished, but Spark failed to replace ${sink.name}. The whole result is in ${staged.name}.`;
     throw new JoinError('IO_ERROR', `${message} ${cause.message}`, { cause });
   });
-  const output = check ? countOutput(cluster, outlet.relation, columns, {}) : describeFiles(cluster, outlet.files);
+  const output = check ? countOutput(cluster, sink.relation, columns, {}) : describeFiles(cluster, sink.files);
   return { ...(await output), observed };
 }
 

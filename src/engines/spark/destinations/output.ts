@@ -6,7 +6,7 @@ import type { Relation, RunOptions } from '../connect/index.js';
 import { rowsOf } from '../measure.js';
 import { clientPathOf, mayBeLocal, type Place, placeOfUri } from '../paths.js';
 import { metadataColumnBeside } from '../sql/text.js';
-import { nullIfRefused } from './outlet.js';
+import { nullIfRefused } from './sink.js';
 
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
 

@@ -12,9 +12,9 @@ import { identifier, stringLiteral, tableIdentifier } from '../sql/text.js';
 import { holds, typeName } from '../sql/types.js';
 import { type OldOutput, removeStalePartitions, replaceFolder, replacePartitions, whyNotAtCommit } from './commit.js';
 import { clausesOf, type Definition, propertiesOf } from './definition.js';
-import { dropOnClose, dropTable, queryOf, type Replacement, trySettings } from './outlet.js';
 import { countRows } from './output.js';
 import { guarded, isPartitionedBy, partitionOf, refuseLocalTimes } from './partition-by.js';
+import { dropOnClose, dropTable, queryOf, type Replacement, trySettings } from './sink.js';
 
 const FILE_FORMATS = ['parquet', 'orc', 'avro', 'json', 'csv', 'text', 'xml'];
 /** Their readers see the old rows until one commit shows the new ones. */

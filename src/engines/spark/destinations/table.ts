@@ -11,16 +11,16 @@ import type { OpenSource } from '../sources.js';
 import { tableIdentifier, tableNameParts } from '../sql/text.js';
 import { definitionOf } from './definition.js';
 import { filesToReplace } from './foreign-files.js';
-import { dropOnClose, dropTable, type FileSettings, type Outlet, type Written } from './outlet.js';
 import { isInFiles, type OldTable, prepareOverwrite } from './overwrite-table.js';
 import { guarded, isPartitionedBy, partitionFieldsOf, refuseLocalTimes } from './partition-by.js';
+import { dropOnClose, dropTable, type FileSettings, type Sink, type Written } from './sink.js';
 
-export async function tableOutlet(
+export async function tableSink(
   cluster: Cluster,
   given: string,
   settings: FileSettings & { overwrite?: boolean; compression?: Compression },
   sources: readonly OpenSource[],
-): Promise<Outlet> {
+): Promise<Sink> {
   const parts = tableNameParts(given);
   const [table, namespace] = [tableIdentifier(parts), parts.slice(0, -1)];
   const name = `the table ${quote(parts.join('.'))}`;

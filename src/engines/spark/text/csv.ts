@@ -1,4 +1,4 @@
-/** Surveys CSV and TSV files on the cluster. */
+/** Profiles CSV and TSV files on the cluster. */
 import { JoinError } from '../../../errors.js';
 import { quote } from '../../../plan/wording.js';
 import { type Row, rowsOf } from '../measure.js';
@@ -6,7 +6,6 @@ import { clientPathOf, placeOfUri } from '../paths.js';
 import { stringLiteral } from '../sql/text.js';
 import { CsvSyntax } from './csv-syntax.js';
 import { character, isNotUtf8, matches, raised, replaced } from './expressions.js';
-import { PLAIN_TEXT, type Spelling, spellingOf } from './spellings.js';
 import {
   defineLines,
   defineView,
@@ -14,9 +13,10 @@ import {
   NOT_UTF8,
   SHOWN_CHARACTERS,
   spellingIn,
-  type TextSurvey,
+  type TextProfile,
   type TextTask,
-} from './survey.js';
+} from './profile.js';
+import { PLAIN_TEXT, type Spelling, spellingOf } from './spellings.js';
 import { converted, type Mark } from './values.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -44,18 +44,18 @@ interface Records {
   example: string;
 }
 
-export async function surveyCsv(task: TextTask, usual: string): Promise<TextSurvey> {
+export async function profileCsv(task: TextTask, usual: string): Promise<TextProfile> {
   const { cluster, files, options, path } = task;
   let { statement, lines } = await defineLines(task);
   const layout = await findLayout(task, lines, usual);
   const { syntax, width } = layout;
   let records = `(SELECT file, row, line AS record FROM ${lines})`;
-  let rows = await rowsOf(cluster, surveyQuery(task, layout, records));
+  let rows = await rowsOf(cluster, profileQuery(task, layout, records));
   // Lines are put together only where they must be, since that takes a shuffle and one task a file.
   if (recordsIn(rows).some(({ kind }) => kind === 'quotes')) {
     ({ statement, lines } = await defineLines(task, { lineSep: '\n' }));
     records = joinedLines(lines, syntax);
-    rows = await rowsOf(cluster, surveyQuery(task, layout, records));
+    rows = await rowsOf(cluster, profileQuery(task, layout, records));
   }
   const found = recordsIn(rows);
   checkRecords(task, layout, found);
@@ -132,7 +132,7 @@ function joinedLines(lines: string, syntax: CsvSyntax): string {
 }
 
 /** A row for each kind of record in each file, at place 0, and for each spelling in each column, from place 1. */
-function surveyQuery({ options }: TextTask, layout: Layout, records: string): string {
+function profileQuery({ options }: TextTask, layout: Layout, records: string): string {
   const { syntax, width, rivals } = layout;
   const tests: [Kind, string | false][] = [
     ['encoding', isNotUtf8('record')],

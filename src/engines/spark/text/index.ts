@@ -6,14 +6,14 @@ import { JoinError } from '../../../errors.js';
 import type { CsvOptions } from '../../../native/contract.js';
 import type { FileInput } from '../../engine.js';
 import type { Cluster } from '../cluster.js';
-import { surveyCsv } from './csv.js';
+import { profileCsv } from './csv.js';
 import { Folders } from './folders.js';
-import { surveyNdjson } from './ndjson.js';
-import type { TextFiles } from './survey.js';
-import type { SurveyedText, TextFormat } from './typing.js';
+import { profileNdjson } from './ndjson.js';
+import type { TextFiles } from './profile.js';
+import type { ProfiledText, TextFormat } from './typing.js';
 
 export { textFilesAmong } from './choose.js';
-export { type SurveyedText, type TextFormat, type TypedText, typeSides, typeSource } from './typing.js';
+export { type ProfiledText, type TextFormat, type TypedText, typeSides, typeSource } from './typing.js';
 
 const REFUSED_OPTIONS: [keyof CsvOptions, remedy: string][] = [
   ['encoding', 'Convert the files to UTF-8'],
@@ -22,12 +22,12 @@ const REFUSED_OPTIONS: [keyof CsvOptions, remedy: string][] = [
   ['comment', 'Remove those lines'],
 ];
 
-export async function surveyText(
+export async function profileText(
   cluster: Cluster,
   input: FileInput,
   format: TextFormat,
   files: TextFiles,
-): Promise<SurveyedText> {
+): Promise<ProfiledText> {
   const options = input.csv ?? {};
   for (const [option, remedy] of REFUSED_OPTIONS) {
     if (options[option] && !(option === 'encoding' && /^utf-?8$/i.test(options.encoding ?? ''))) {
@@ -37,6 +37,6 @@ export async function surveyText(
   }
   const path = input.paths[0] ?? files.path;
   const task = { cluster, files, options, path };
-  const survey = await (format === 'ndjson' ? surveyNdjson(task) : surveyCsv(task, format === 'tsv' ? '\t' : ','));
-  return { ...survey, input, format, path, folders: new Folders(files.base, path, survey.uris) };
+  const profile = await (format === 'ndjson' ? profileNdjson(task) : profileCsv(task, format === 'tsv' ? '\t' : ','));
+  return { ...profile, input, format, path, folders: new Folders(files.base, path, profile.uris) };
 }

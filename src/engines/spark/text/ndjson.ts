@@ -1,11 +1,10 @@
-/** Surveys files with one JSON object a line on the cluster. */
+/** Profiles files with one JSON object a line on the cluster. */
 import { type FieldJson, kindOf } from '../../../arrow/fields.js';
 import { quote } from '../../../plan/wording.js';
 import { type Row, rowsOf } from '../measure.js';
 import { stringLiteral } from '../sql/text.js';
 import { bound, FILE_PATH, isNotUtf8, raised, replaced } from './expressions.js';
 import { JsonSyntax, MAX_DEPTH, textOf } from './json-syntax.js';
-import { PLAIN_TEXT, type Spelling, spellingOf } from './spellings.js';
 import {
   defineLines,
   defineView,
@@ -13,9 +12,10 @@ import {
   NOT_UTF8,
   SHOWN_CHARACTERS,
   spellingIn,
-  type TextSurvey,
+  type TextProfile,
   type TextTask,
-} from './survey.js';
+} from './profile.js';
+import { PLAIN_TEXT, type Spelling, spellingOf } from './spellings.js';
 import { converted, type Values } from './values.js';
 
 /** More would be objects that stand for maps, with a column for each key. */
@@ -29,7 +29,7 @@ interface Leaf extends Spelling {
   path: Path;
 }
 
-export async function surveyNdjson(task: TextTask): Promise<TextSurvey> {
+export async function profileNdjson(task: TextTask): Promise<TextProfile> {
   const { cluster, files, options, path } = task;
   const { statement, lines } = await defineLines(task);
   const objects = `(SELECT * FROM (SELECT file, row, btrim(line, ' \\t') AS json FROM ${lines}) WHERE json <> '')`;
@@ -73,7 +73,7 @@ async function rowsAtFullDepth(task: TextTask, objects: string): Promise<Row[]> 
     invalid: `is not valid, or has over ${MAX_DEPTH} levels. On Spark, a JSON source has one whole object on each line.`,
   };
   for (let levels = 1; ; levels *= 3) {
-    const rows = await rowsOf(task.cluster, surveyQuery(task, objects, levels));
+    const rows = await rowsOf(task.cluster, profileQuery(task, objects, levels));
     for (const row of rows) {
       const fault = faults[String(row.class)];
       if (fault)
@@ -89,7 +89,7 @@ async function rowsAtFullDepth(task: TextTask, objects: string): Promise<Row[]> 
  * A row for each spelling at each path, in the order in which they first appear, and one with no path for each file.
  * Each step replaces an object or an array by what is in it.
  */
-function surveyQuery({ files }: TextTask, objects: string, levels: number): string {
+function profileQuery({ files }: TextTask, objects: string, levels: number): string {
   const syntax = new JsonSyntax(MAX_DEPTH);
   const self = 'array(struct(path, turns, json, state))';
   const inside = (step: string, json: string) =>

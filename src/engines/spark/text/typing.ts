@@ -20,11 +20,11 @@ import type { SparkField } from '../connect/index.js';
 import { identifier, stringLiteral } from '../sql/text.js';
 import type { Folders } from './folders.js';
 import { schemaOf } from './other-side.js';
-import { isDeclared, type TextSurvey } from './survey.js';
+import { isDeclared, type TextProfile } from './profile.js';
 
 export type TextFormat = 'csv' | 'tsv' | 'ndjson';
 
-export interface SurveyedText extends TextSurvey {
+export interface ProfiledText extends TextProfile {
   input: FileInput;
   format: TextFormat;
   /** The source, for messages. */
@@ -39,7 +39,7 @@ export interface TypedText {
 }
 
 /** `keys` are the only columns that will be read. */
-export function typeSource(cluster: Cluster, text: SurveyedText, keys: readonly string[]): Promise<TypedText> {
+export function typeSource(cluster: Cluster, text: ProfiledText, keys: readonly string[]): Promise<TypedText> {
   return withSamples(cluster, async (samples) => {
     const source = await openSource(samples.resources, await samples.write(text), keys);
     checkDeclaredNames(source);
@@ -53,10 +53,10 @@ export function typeSource(cluster: Cluster, text: SurveyedText, keys: readonly 
 export function typeSides(
   cluster: Cluster,
   task: JoinTask,
-  sides: Record<Side, SurveyedText | readonly SparkField[]>,
+  sides: Record<Side, ProfiledText | readonly SparkField[]>,
 ): Promise<Partial<Record<Side, TypedText>>> {
   return withSamples(cluster, async (samples) => {
-    const inputOf = async (side: SurveyedText | readonly SparkField[]): Promise<Input> =>
+    const inputOf = async (side: ProfiledText | readonly SparkField[]): Promise<Input> =>
       'sample' in side
         ? samples.write(side)
         : { kind: 'batches', schema: schemaOf(side), batches: [], isComplete: true, listings: [] };
@@ -120,7 +120,7 @@ class Samples {
     this.#folder = folder;
   }
 
-  async write({ input, format, path, folders, sample, sampleOptions }: SurveyedText): Promise<FileInput> {
+  async write({ input, format, path, folders, sample, sampleOptions }: ProfiledText): Promise<FileInput> {
     const root = join(this.#folder, String(this.#paths.push(path) - 1));
     const [first = '', ...others] = folders.samples;
     for (const below of [first, ...others]) {
@@ -139,7 +139,7 @@ class Samples {
   }
 
   /** Throws if Spark cannot give the values of a column that is `read` or filtered by. Reading any other such column fails the query. */
-  typed(text: SurveyedText, source: OpenSource, read: readonly number[]): TypedText {
+  typed(text: ProfiledText, source: OpenSource, read: readonly number[]): TypedText {
     const { fields, warnings = [] } = source.native;
     const { names, compared = new Map<number, number>() } = columnsOf(source);
     const filtered = text.input.where ? namesIn({ options: {}, tree: text.input.where }, 'left') : [];

@@ -26,7 +26,7 @@ export interface Replacement {
   copy(staged: string): Promise<void>;
 }
 
-export interface Outlet {
+export interface Sink {
   name: string;
   relation: string;
   /** The relation whose input files are the output's. */

@@ -40,7 +40,7 @@ const OUTPUT_ROWS: Record<JoinSpec['how'], string> = {
   anti: 'left_rows',
 };
 
-export class CensusQuery {
+export class KeyCountQuery {
   readonly #query = new Query();
   readonly #selects: string[] = [];
   readonly #sides: readonly SqlSide[];
@@ -79,13 +79,13 @@ export class CensusQuery {
     );
     const matched = how === 'anti' ? '0' : how === 'semi' || pick ? 'l' : 'l * r';
     this.#query.step(
-      'census',
+      'key_counts',
       `SELECT *, IF(l > 0 AND r > 0, ${matched}, ${OUTPUT_ROWS[how]}) AS output FROM ${matchable}`,
     );
   }
 
-  /** Figures that are worked out from the rows of `census`, one for each key. */
-  figures(topic: string, figures: readonly string[], rest = 'FROM census'): this {
+  /** Figures that are worked out from the rows of `key_counts`, one for each key. */
+  figures(topic: string, figures: readonly string[], rest = 'FROM key_counts'): this {
     this.#selects.push(`SELECT ${this.#head(topic, figures)}, NULL AS id, ${this.#noValues()} ${rest}`);
     return this;
   }
@@ -108,8 +108,8 @@ export class CensusQuery {
   ranking({ topic, keys = [...this.#keys.keys()], having = 'l + r > 0', ids, by, limit }: Ranking): this {
     const isWhole = keys.length === this.#keys.length;
     const rows = isWhole
-      ? 'census'
-      : this.#query.step('partial', this.#grouped(keys, 'sum(l) AS l, sum(r) AS r', 'census'));
+      ? 'key_counts'
+      : this.#query.step('partial', this.#grouped(keys, 'sum(l) AS l, sum(r) AS r', 'key_counts'));
     const id = idOf(keys.map((key) => `key${key}`));
     const values = this.valueColumns.flatMap((columns, key) =>
       columns.map((column) => (keys.includes(key) ? column : `NULL AS ${column}`)),

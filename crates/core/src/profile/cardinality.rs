@@ -10,7 +10,7 @@ const LARGEST_KEYS: usize = 5;
 
 #[derive(Debug, Serialize, TS)]
 #[serde(rename_all = "camelCase")]
-pub struct Audit {
+pub struct Cardinality {
     pub output_rows: f64,
     /// The keys with the most output rows.
     pub largest: KeyCounts,
@@ -20,7 +20,7 @@ pub struct Audit {
 }
 
 /// Reads the key columns of both sides to their ends.
-pub fn audit(context: &Context, join: &Join) -> Result<Audit> {
+pub fn cardinality(context: &Context, join: &Join) -> Result<Cardinality> {
     context.start_phase(Phase::Profile, None);
     let sources = Side::BOTH.map(|side| join.sources[side].project(&join.keys[side]));
     let counted = KeyCounter { context, encoder: &join.encoder, seed: 0 }.count(
@@ -43,5 +43,5 @@ pub fn audit(context: &Context, join: &Join) -> Result<Audit> {
     }
     let schemas = sources.each_ref().map(Projected::schema);
     let [largest, left, right] = lists.map(|lists| KeyCounts::new(&TopKeys::merge(lists), &schemas));
-    Ok(Audit { output_rows, largest: largest?, left_repeat: left?, right_repeat: right? })
+    Ok(Cardinality { output_rows, largest: largest?, left_repeat: left?, right_repeat: right? })
 }

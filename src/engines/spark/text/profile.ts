@@ -28,7 +28,7 @@ export interface TextTask {
   path: string;
 }
 
-export interface TextSurvey {
+export interface TextProfile {
   /** The statements that define its views, which have been run. */
   setup: string[];
   /** The view that `expressionOf` reads. It has the columns `file` and `row` too. */
