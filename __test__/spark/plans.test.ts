@@ -11,6 +11,13 @@ import { eventually, get, newUser } from './support/rest.js';
 const ROWS = 400_000;
 const NO_BROADCAST = { 'spark.sql.autoBroadcastJoinThreshold': -1 };
 
+/** The newest comes first. */
+async function stagesOf(user) {
+  const jobs = await user.jobs();
+  const stages = await get(`${cluster.restUrl}/stages?status=complete`);
+  return stages.filter(({ stageId }) => jobs.some(({ stageIds }) => stageIds.includes(stageId)));
+}
+
 describeSpark('a plan for Spark', () => {
   const [folder, session] = [useFolder(), useSession()];
   const [even, skewed, scattered, names] = ['even', 'skewed', 'scattered', 'names'].map((name) => `${folder}/${name}/`);
@@ -35,12 +42,8 @@ describeSpark('a plan for Spark', () => {
     if (!estimated.includes('rows.output')) expect(rows.output).toBe(ROWS);
 
     await eventually(async () => {
-      const jobs = await user.jobs();
-      const stages = (await get(`${cluster.restUrl}/stages?status=complete`)).filter(({ stageId }) =>
-        jobs.some(({ stageIds }) => stageIds.includes(stageId)),
-      );
+      const stages = await stagesOf(user);
       const total = (figure) => stages.reduce((sum, stage) => sum + stage[figure], 0);
-      // The newest stage comes first.
       expect([stages[0].outputRecords, total('outputRecords')]).toEqual([ROWS, ROWS]);
       expect(total('inputRecords')).toBeLessThanOrEqual(4 * ROWS);
       expect(total('shuffleWriteRecords')).toBeLessThan(2.5 * ROWS);
@@ -54,6 +57,17 @@ describeSpark('a plan for Spark', () => {
       engine: engineWith(),
     }).explain();
     expect([strategy, shared, sql.length, sql[0].includes('/*+')]).toEqual(['broadcast', 'right', 1, false]);
+  });
+
+  test.skipIf(!cluster.restUrl)('has Spark broadcast no side that is over its threshold', async () => {
+    const user = newUser(cluster);
+    const engine = spark({ url: user.url, config: { 'spark.sql.autoBroadcastJoinThreshold': '5m' } });
+    const { plan } = await join(even, even, { on: 'k', engine }).writeTo(`${folder}/over/`);
+    expect([plan.strategy, plan.sql.join().includes('_metadata')]).toEqual(['hash', false]);
+    await eventually(async () => {
+      const [last] = await stagesOf(user);
+      expect([last.outputRecords, last.shuffleReadRecords]).toEqual([ROWS, 2 * ROWS]);
+    });
   });
 
   test("keeps a dominant key's rows out of the shuffle, and pads nothing twice", async () => {

@@ -127,6 +127,6 @@ async function asTable(cluster: Cluster, source: OpenSource, { buckets, columns 
     {},
     cluster.runOptions,
   );
-  const { view, hasPositions } = await viewOfRelation(cluster, cluster.newViewName(), table);
-  return { ...source, view, hasPositions };
+  const { view, hasPositions, plainQuery } = await viewOfRelation(cluster, cluster.newViewName(), table);
+  return { ...source, view, hasPositions, plainQuery };
 }

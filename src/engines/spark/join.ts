@@ -17,6 +17,7 @@ import { explainFailure } from './failures.js';
 import { refuseOversizedBroadcast } from './limits.js';
 import { listingsOf } from './overlap.js';
 import { resultBatches } from './pages.js';
+import { withoutIdlePositions, withTrueSizes } from './positions.js';
 import { profileOf, type SparkProfile } from './profile.js';
 import { sampledJoinOf } from './sampled-join.js';
 import { createView, type OpenSource } from './sources.js';
@@ -123,7 +124,7 @@ export class SparkJoin implements OpenJoin {
 
   sqlOf(decision: Decision): string[] {
     refuseOversizedBroadcast(decision.plan);
-    return scriptOf(new Routing(this.binding.portable, decision));
+    return scriptOf(new Routing(withoutIdlePositions(new Routing(this.binding.portable, decision)), decision));
   }
 
   /** Resolves once the join that reads this one has ended. */
@@ -136,7 +137,7 @@ export class SparkJoin implements OpenJoin {
   /** To be asked after `feed`. */
   async asSource(): Promise<OpenSource> {
     const { decision, view } = this.#feeding as { decision: Decision; view: string };
-    const { fields } = await createView(this.#cluster, view, new JoinQuery(this.#routing(decision)).whole());
+    const { fields } = await createView(this.#cluster, view, new JoinQuery(await this.#routingToRun(decision)).whole());
     const script = this.sqlOf(decision);
     return {
       setup: [...script.slice(0, -1), `CREATE OR REPLACE TEMPORARY VIEW ${view} AS ${script.at(-1)}`],
@@ -226,8 +227,16 @@ export class SparkJoin implements OpenJoin {
   #routing(decision: Decision, join = this.binding.join): Routing {
     const { isExact, needsAllKeys } = this.#cluster;
     // A view keeps its list of files. Anything else may change, which only the check of the rows would notice.
-    const isProfileFirm = SIDES.every((side) => this.binding.sources[side].scopes.length > 0);
+    const { sources } = this.binding;
+    const isProfileFirm = SIDES.every(
+      (side) => sources[side].scopes.length > 0 && join[side].source.view === this.binding.join[side].source.view,
+    );
     return new Routing(join, decision, { isCounted: isExact, isProfileFirm, needsAllKeys });
+  }
+
+  async #routingToRun(decision: Decision): Promise<Routing> {
+    const sizes = this.#profile as SparkProfile;
+    return this.#routing(decision, await withTrueSizes(this.#cluster, this.#routing(decision), sizes));
   }
 
   /** Does all that comes before the query for the result. */
@@ -236,7 +245,7 @@ export class SparkJoin implements OpenJoin {
     for (const { join } of this.#inner) await join.#prepareView();
     const { plan, batches } = decision;
     const profile = this.#profile as SparkProfile;
-    const routing = this.#routing(decision);
+    const routing = await this.#routingToRun(decision);
     await cluster.offer(settingsFor(routing, this.facts.cluster?.partitions));
     const loads = cluster.isExact
       ? await countLoads(cluster, routing, this.binding.bucketKeys).catch(explainFailure)

@@ -1,4 +1,4 @@
-/** How large Spark takes a side to be, and which of its rows to sample. Neither takes a job. */
+/** Chooses which of a side's rows to sample. That takes no job. */
 import type { Cluster } from './cluster.js';
 import { fileUrisOf, type OpenSource } from './sources.js';
 import type { Sample, SqlSide } from './sql/sides.js';
@@ -22,14 +22,6 @@ export interface Sampling extends Sample {
 
 export function rowBytesOf(side: SqlSide): number {
   return side.read.reduce((sum, place) => sum + (widthOf(side.field(place).type) ?? VARYING_BYTES), 0);
-}
-
-/** The stored bytes of the columns that are read, which is the figure that Spark itself broadcasts by. */
-export async function storedBytesOf(cluster: Cluster, side: SqlSide): Promise<number> {
-  const sql = `SELECT ${side.read.map((place) => side.column(place)).join(', ') || 1} FROM ${side.view}`;
-  const plan = await cluster.ask((session) => session.explain({ sql }, 'cost'));
-  const [, amount = 'Infinity', unit = ''] = /Statistics\(sizeInBytes=([\d.E+]+) ([KMGTPE]?)i?B/.exec(plan) ?? [];
-  return Math.min(Number(amount) * 1024 ** (unit ? 'KMGTPE'.indexOf(unit) + 1 : 0), Number.MAX_SAFE_INTEGER);
 }
 
 export async function samplingOf(

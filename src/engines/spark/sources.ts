@@ -36,7 +36,7 @@ interface TableDescription {
   bucket_columns?: string[];
 }
 
-type View = Pick<SqlSource, 'query' | 'view' | 'fields' | 'hasPositions'>;
+type View = Pick<SqlSource, 'query' | 'view' | 'fields' | 'hasPositions' | 'plainQuery'>;
 
 export async function openSource(cluster: Cluster, input: Input): Promise<OpenSource | UntypedSource> {
   if (input.kind === 'batches' || input.kind === 'result') {
@@ -78,15 +78,17 @@ export async function typedSource(
 
 /** Reading a schema from files takes a job, so the usual name of Spark's metadata column is tried without one. */
 export async function viewOfRelation(cluster: Cluster, name: string, relation: string): Promise<View> {
-  const withPositions = (metadata: string) => {
+  const plainQuery = `SELECT * FROM ${relation}`;
+  const withPositions = async (metadata: string) => {
     const positions = `${metadata}.file_path AS ${identifier(FILE)}, ${metadata}.row_index AS ${identifier(ROW)}`;
-    return unlessRefused(createView(cluster, name, `SELECT *, ${positions} FROM ${relation}`));
+    const view = await unlessRefused(createView(cluster, name, `SELECT *, ${positions} FROM ${relation}`));
+    return view && { ...view, plainQuery };
   };
   const metadataOf = ({ fields }: View) => metadataColumnBeside(fields.map((field) => field.name));
   const usual = metadataColumnBeside([]);
   const tried = await withPositions(usual);
   if (tried && metadataOf(tried) === usual) return tried;
-  const plain = await createView(cluster, name, `SELECT * FROM ${relation}`);
+  const plain = await createView(cluster, name, plainQuery);
   return (metadataOf(plain) !== usual && (await withPositions(metadataOf(plain)))) || plain;
 }
 

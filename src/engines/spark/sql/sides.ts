@@ -22,6 +22,8 @@ export interface SqlSource {
   fields: SparkField[];
   /** Views, joins and some kinds of table have none. */
   hasPositions: boolean;
+  /** `query` without them. */
+  plainQuery?: string;
   filter?: string;
   /** The URIs of its files in their order, if a join has to know that and there are several. */
   orderedFiles?: string[];
