@@ -33,6 +33,12 @@ describeSpark('a folder on Spark', () => {
     await expectTidy();
   });
 
+  test('may hold `tempPath`', async () => {
+    const out = `${folder}/with temp/`;
+    await onSpark(facts, { strategy: 'batched', skewThreshold: 2, tempPath: `${out}_temp` }).writeTo(out);
+    expect(await read(out)).toEqual(await joined());
+  });
+
   test('is replaced by a result without rows', async () => {
     const out = await save(FACTS, `${folder}/emptied/`);
     await onSpark(names, { how: 'anti' }).writeTo(out, { overwrite: true });
@@ -74,6 +80,10 @@ describeSpark('a folder on Spark', () => {
       await refuses(path, 'DESTINATION_OVERLAPS_INPUT');
     await save(FACTS, `${folder}/kept/_backup/old.parquet`);
     await refuses(`${folder}/kept/`, 'DESTINATION_EXISTS', 'old.parquet');
+    for (const name of ['part-1-intro.parquet', 'part-00001.parquet']) {
+      await save(FACTS, `${folder}/named ${name}/${name}`);
+      await refuses(`${folder}/named ${name}/`, 'DESTINATION_EXISTS', `${name} is no part`);
+    }
     mkdirSync(`${folder}/logged/_delta_log`, { recursive: true });
     await refuses(`${folder}/logged/day=mon/`, 'DESTINATION_EXISTS', 'a log');
     await refuses(`${folder}/out.parquet`, 'INVALID_OPTION', 'a single file');

@@ -22,6 +22,8 @@ const FILTERS = [
   'dec = 0.1 OR dec < -2',
   'dec * 2 + dec = 0.000000000000000003',
   'i / 2 = -1.5',
+  'd < big - 1 AND i / 2 < big - 1',
+  'big * big > 1.5',
   'i <> 0 AND 6 / i > 1',
   'NOT (i = 0 OR 6 / i < 0)',
   'i NOT IN (0, NULL)',
@@ -74,6 +76,11 @@ describeSpark('expressions on Spark', () => {
     for (const engine of [undefined, engineWith()]) {
       await expectFailure(() => join({ path, where }, ids, { on: 'id', engine }).toRows(), code, words);
     }
+  });
+
+  test('a sum that Spark cannot order beside a float overflows', async () => {
+    const job = join({ path, where: 'd < big + 1' }, ids, { on: 'id', engine: engineWith() });
+    await expectFailure(() => job.toRows(), 'VALUE_OUT_OF_RANGE', 'overflows');
   });
 
   test('what Spark would round is refused', async () => {

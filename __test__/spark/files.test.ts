@@ -36,12 +36,23 @@ describeSpark('on Spark', () => {
     expect([rows.output, warnings]).toEqual([12, [expect.stringMatching(/README/)]]);
   });
 
+  test("a column that files store has their values, and not their folders'", async () => {
+    await save([{ k: 1n, zip: '00501' }], `${folder}/stored/k=2/zip=00501/part.parquet`);
+    await save([{ k: 3n, zip: '10001' }], `${folder}/stored/k=3/zip=10001/part.parquet`);
+    await expectAgreement(`${folder}/stored/`, names, { on: 'k' });
+    await save([{ k: 1n }], `${folder}/partly/k=1/day=mon/part.parquet`);
+    const { warnings } = await expectAgreement(`${folder}/partly/`, names, { on: 'k' });
+    expect(warnings).toEqual([expect.stringContaining('"k" from the names of the folders')]);
+  });
+
   test('a source that Spark would misread is refused', async () => {
     const refuses = (source, code, words) => expectFailure(() => onSpark(source).toRows(), code, words);
     await save(FACTS, `${folder}/delta/`);
     mkdirSync(`${folder}/delta/_delta_log`);
     await refuses(`${folder}/delta`, 'INVALID_SOURCE', '{ table }');
     await refuses([facts, `${folder}/absent`], 'FILE_NOT_FOUND', 'absent');
+    writeFileSync(`${await save(FACTS, `${folder}/unfinished/`)}_publishing-1.json`, '{}');
+    await refuses(`${folder}/unfinished`, 'SOURCE_CHANGED', 'two outputs');
     await refuses([facts, facts], 'INVALID_SOURCE', 'twice');
     await refuses(await save(FACTS, `${folder}/facts.arrow`), 'INVALID_SOURCE', 'Parquet');
     await refuses(FACTS, 'INVALID_SOURCE', 'the cluster can reach');

@@ -102,7 +102,7 @@ describeSpark('a plan for Spark', () => {
     const options = { on: 'k', engine: engineWith(NO_BROADCAST) };
     const inner = join(skewed, names, { ...options, how: 'left' });
     const plan = await join(inner, even, { ...options, suffix: '_even' }).explain();
-    expect(plan).toMatchObject({ strategy: 'salted', hotKeys: [{ leftRows: near(0.8 * ROWS) }] });
+    expect(plan).toMatchObject({ shared: 'hotKeys', hotKeys: [{ leftRows: near(0.8 * ROWS) }] });
   });
 });
 

@@ -61,7 +61,8 @@ describeSpark('a table on Spark', () => {
 
     const { written, warnings, files } = await writeWatched({ table }, SELECT);
     expect(await definitionOf(table)).toEqual(definition);
-    expect([await rowsIn(table), written, warnings]).toEqual([expected, 20, []]);
+    const warned = name === 'text' ? [expect.stringContaining('as csv')] : [];
+    expect([await rowsIn(table), written, warnings]).toEqual([expected, 20, warned]);
     expect(files.length).toBe((await openSession().inputFiles({ table })).length);
     // Spark reads only the bucket in which it expects the key.
     expect(await rowsIn(`${table} WHERE k = 2`)).toEqual(expected.filter(({ k }) => k === 2n));
@@ -117,6 +118,9 @@ describeSpark('a table on Spark', () => {
     await refuses(table, onSpark(facts, SELECT), 'DESTINATION_EXISTS', '_raw');
     expect(await rowsIn(table)).toEqual(OLD);
 
+    const sharing = await create('sharing', "USING parquet PARTITIONED BY (k) LOCATION '@'");
+    await save(FACTS, `${folder}/${sharing} 1%/k=1999/contract.parquet`);
+    await refuses(sharing, onSpark(facts, SELECT), 'DESTINATION_EXISTS', 'contract');
     await refuses(named('failing'), onSpark(), 'DESTINATION_EXISTS', 'a view');
     const secret = await create('secret', "USING parquet OPTIONS (password 'p')");
     await refuses(secret, onSpark(), 'DESTINATION_EXISTS', 'drop the table');

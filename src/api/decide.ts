@@ -23,9 +23,9 @@ export async function planToRun(join: OpenJoin, { tuning, checks }: JoinSettings
 
   const planned = await planFrom(join, tuning, asked ?? { kind: 'sample' }, cardinality);
   const { plan } = planned;
-  const mustSpool = plan.strategy === 'batched' && !join.isRereadable;
+  const mustMaterialize = plan.strategy === 'batched' && !join.isRereadable;
   const mustCount = !asked && join.isRereadable && treatsHotKeys(plan) && plan.estimated.includes('hotKeys');
-  if (!mustSpool && !mustCount) return planned;
+  if (!mustMaterialize && !mustCount) return planned;
   await join.makeRereadable();
   return planFrom(join, tuning, asked ?? { kind: 'count' }, cardinality);
 }

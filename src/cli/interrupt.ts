@@ -1,4 +1,4 @@
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+import { SIGNALS } from '../storage/exit.js';
 
 /** `npx` and `npm run` pass on a Ctrl-C that the terminal has delivered already. In milliseconds. */
 const ECHO_WINDOW = 1000;

@@ -5,9 +5,9 @@ import { columnsRead } from './layout.js';
 import type { KeyOutput } from './types.js';
 import { maxRowsOf, type RowCounts, type Workload } from './workload.js';
 
-const LARGEST_KEYS = 5;
+export const LARGEST_KEYS = 5;
 /** What a null takes in a column of varying width. */
-const OFFSET_BYTES = 4;
+export const OFFSET_BYTES = 4;
 /** A sample of 32,768 rows is likely to miss, or see only once, a key with less than this share of a side. */
 const UNSEEN_SHARE = 2 / 32_768;
 

@@ -1,13 +1,17 @@
 /** Chooses a strategy. The same facts always give the same plan, and nothing here reads a row or a file. */
 import type { SideProfile } from '../native/contract.js';
 import { type Candidate, type Candidates, priceCandidates } from './candidates.js';
-import type { Decision, JoinCardinality, JoinFacts, JoinProfile, Tuning } from './facts.js';
+import type { CountedKey, Decision, JoinCardinality, JoinFacts, JoinProfile, Tuning } from './facts.js';
 import { findHotKeys } from './hot-keys.js';
 import { conditionNote, testsPairs } from './matching.js';
 import { largestKeysOf, outputBytesOf } from './output.js';
 import { saltsOf } from './salts.js';
 import { type Plan, type PlanFigure, type SideSize, STRATEGIES } from './types.js';
 import { Workload } from './workload.js';
+
+/** Of input and output. Spark takes about a tenth as long to start a task as to work on this much. */
+const MIN_TASK_BYTES = 32 * 2 ** 20;
+const MIN_TASKS = 8;
 
 interface Choice {
   chosen: Candidate;
@@ -23,12 +27,13 @@ export function planJoin(
   cardinality?: JoinCardinality,
 ): Decision {
   const outputRows = Math.round((cardinality ?? profile).outputRows);
-  const workload = new Workload(facts, { ...profile, outputRows }, tuning);
-  const hotKeys = findHotKeys(workload);
-  if (facts.cluster && workload.usesBuckets && tuning.strategy === 'auto' && hotKeys.length > 0) {
+  const asked = new Workload(facts, { ...profile, outputRows }, tuning);
+  const hotKeys = findHotKeys(asked);
+  if (facts.cluster && asked.usesBuckets && tuning.strategy === 'auto' && hotKeys.length > 0) {
     const buckets = "the sources are bucketed alike, but one worker would get all of a hot key's bucket";
     return planJoin({ ...facts, buckets }, profile, tuning, cardinality);
   }
+  const workload = withFullTasks(asked, hotKeys);
   const candidates = priceCandidates(workload, hotKeys);
   const choice = choose(workload, candidates);
   const { chosen } = choice;
@@ -81,6 +86,17 @@ export function planJoin(
     batches,
     leavesMethodOpen: workload.leavesMethodOpen,
   };
+}
+
+/** A cluster merges small partitions, but not those of a salted join, which therefore gets no more than it can fill. */
+function withFullTasks(workload: Workload, hotKeys: CountedKey[]): Workload {
+  const { facts, profile, tuning } = workload;
+  // Bytes do not tell what a condition costs.
+  if (!workload.leavesMethodOpen || tuning.partitions !== undefined || facts.spec.condition) return workload;
+  if (choose(workload, priceCandidates(workload, hotKeys)).chosen.cost.strategy !== 'salted') return workload;
+  const bytes = profile.left.bytes + profile.right.bytes + outputBytesOf(workload);
+  const partitions = Math.min(Math.max(Math.ceil(bytes / MIN_TASK_BYTES), MIN_TASKS), workload.partitions);
+  return new Workload(facts, profile, { ...tuning, partitions });
 }
 
 /** Whether the plan does anything special with its hot keys. */

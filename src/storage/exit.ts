@@ -8,7 +8,7 @@ export interface Cleanup {
   now(): void;
 }
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+export const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const PATIENCE_MS = 10_000;
 
 const pending = new Set<Cleanup>();

@@ -2,7 +2,7 @@
 import { mapConcurrently } from './tasks.js';
 import type { Volume } from './volumes/volume.js';
 
-const LOGS = [
+export const LOGS = [
   { log: '_delta_log', kind: 'a Delta Lake table' },
   { log: '.hoodie', kind: 'a Hudi table' },
   { log: '_spark_metadata', kind: 'the output of a Spark stream' },

@@ -7,6 +7,7 @@ import { type Checks, withOrderAsKey } from '../../plan/checks.js';
 import type { JoinCardinality } from '../../plan/facts.js';
 import { keyNamesOf, type Layout } from '../../plan/layout.js';
 import { columnsMatched, testsPairs } from '../../plan/matching.js';
+import { LARGEST_KEYS } from '../../plan/output.js';
 import { showKey } from '../../plan/wording.js';
 import type { Cluster } from './cluster.js';
 import { answersTo, keyIn, rowsOf, tableOf } from './measure.js';
@@ -14,8 +15,6 @@ import { bindSides, type SqlJoin } from './sql/bind.js';
 import { JoinQuery } from './sql/join.js';
 import { KeyCountQuery } from './sql/key-counts.js';
 import type { Routing } from './sql/routing.js';
-
-const LARGEST_KEYS = 5;
 
 /** Where counts of keys cannot tell, Spark tries the join without its output columns, by the plan that `route` makes. */
 export async function cardinalityOf(

@@ -4,13 +4,10 @@ import type { Phase } from '../../native/contract.js';
 import type { Progress, SessionSettings } from '../engine.js';
 import type { RunOptions, SparkSession } from './connect/index.js';
 import type { ConfiguredSession, Defaults } from './session-settings.js';
-import { PARTITIONS } from './sql/script.js';
 
 /** A run that is over does not wait longer than this for a cluster to tidy up. */
 const CLEANUP_MILLISECONDS = 30_000;
 const PROGRESS_MILLISECONDS = 100;
-/** Each task opens a file for each partition, which for a sample takes longer than its rows do. */
-const FEW_PARTITIONS = 4;
 
 type Cleanup = (options: RunOptions) => Promise<void>;
 
@@ -79,15 +76,6 @@ export class Cluster {
   /** Sets what the server allows. The rows do not depend on these. */
   async offer(settings: Readonly<Record<string, string>>): Promise<void> {
     if (Object.keys(settings).length > 0) await this.ask((session) => session.offer(settings));
-  }
-
-  async withFewPartitions<Result>(work: () => Promise<Result>): Promise<Result> {
-    const { partitions, partitionsSetting } = await this.defaults();
-    if (partitions <= FEW_PARTITIONS || !partitionsSetting) return work();
-    await this.offer({ [PARTITIONS]: String(FEW_PARTITIONS) });
-    const result = await work();
-    await this.offer({ [PARTITIONS]: partitionsSetting });
-    return result;
   }
 
   newViewName(): string {

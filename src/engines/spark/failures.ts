@@ -14,7 +14,7 @@ const RAISED: [raised: string, code: ErrorCode, message: string][] = [
   [
     ARITHMETIC_FAULT,
     'VALUE_OUT_OF_RANGE',
-    "`where`, `condition` or `asOf` divides by zero in some row, or overflows Spark's 38 digits. " +
+    "`where`, `condition` or `asOf` divides by zero in some row, or overflows Spark's numbers. " +
       'Guard a division, as in b <> 0 AND a / b > 1.',
   ],
   [UNLISTED_FILE, 'SOURCE_CHANGED', 'The right source has a file that it did not have when its order was fixed.'],

@@ -1,15 +1,18 @@
 /** Makes Spark read the files of a source that the native engine would read. */
 import { JoinError } from '../../errors.js';
+import { quote } from '../../plan/wording.js';
+import { journalPath, ownerOfPart } from '../../storage/destinations/journal.js';
 import { isNote } from '../../storage/formats.js';
+import { WILDCARD } from '../../storage/sources/glob.js';
 import { mapConcurrently } from '../../storage/tasks.js';
+import { nameOf } from '../../storage/volumes/paths.js';
 import type { FileInput } from '../engine.js';
 import type { Cluster } from './cluster.js';
 import { findLoggedTable, listFiles } from './files.js';
-import { escapeGlob, globOf, type Place, placeOf, urlOf } from './paths.js';
+import { escapeGlob, globOf, type Place, partitionOf, placeOf, urlOf } from './paths.js';
 import { parquetAt } from './sql/text.js';
 import { type ProfiledText, profileText, textFilesAmong } from './text/index.js';
 
-const WILDCARD = /[*?[{]/;
 const MERGES_SCHEMAS = 'spark.sql.parquet.mergeSchema';
 
 /** One of a source's paths. */
@@ -51,7 +54,8 @@ export async function findFiles(cluster: Cluster, input: FileInput, view: string
     };
     return { scopes, text: await profileText(cluster, input, chosen.format, own) };
   }
-  const options = { ...folders, ...nameOptions(cluster, files) };
+  const isStored = !folders.recursiveFileLookup && (await storeFolderColumns(cluster, scopes));
+  const options = { ...(isStored ? { recursiveFileLookup: 'true' } : folders), ...nameOptions(cluster, files) };
   // Otherwise Spark takes the columns of one file, and drops those that only others have.
   if (!(await cluster.isSpark3()))
     return { scopes, setup: [], relation: parquetAt(path, { mergeSchema: 'true', ...options }) };
@@ -103,6 +107,7 @@ async function find(cluster: Cluster, given: string): Promise<Scope> {
     throw new JoinError('FILE_NOT_FOUND', `${urlOf(place)} ${why}. Check the path.`);
   }
   if (scope.isGlob || files[0]?.path !== place.path) await refuseLoggedTable(cluster, scope.base);
+  await refuseHalfPublished(cluster, scope.base, files);
   return { ...scope, files: files.toSorted((a, b) => Number(a.path > b.path) - Number(a.path < b.path)) };
 }
 
@@ -114,6 +119,38 @@ async function refuseLoggedTable(cluster: Cluster, folder: Place): Promise<void>
     `${urlOf(table)} has a log, without which its files may hold rows that were removed or never committed. ` +
       'Give it as { table }, by its name in the catalog.',
   );
+}
+
+/** The native engine reads such a folder by its journal, which Spark cannot open. */
+async function refuseHalfPublished(cluster: Cluster, { root }: Place, files: readonly Place[]): Promise<void> {
+  const outputs = new Set(
+    files.filter(({ path }) => ownerOfPart(path)).map(({ path }) => path.replace(/(\/[^/=]+=[^/]*)*\/[^/]*$/, '')),
+  );
+  await mapConcurrently([...outputs], async (path) => {
+    if (!(await listFiles(cluster, journalPath(`${globOf({ root, path })}/`, '*')))) return;
+    throw new JoinError(
+      'SOURCE_CHANGED',
+      `${urlOf({ root, path })} is being written, or its writer was killed, so Spark may find parts of two outputs. ` +
+        'Wait for that job, or run it again.',
+    );
+  });
+}
+
+/** Where a file has a column that a folder names too, the native engine takes the file's value and Spark the folder's. */
+async function storeFolderColumns(cluster: Cluster, scopes: readonly Scope[]): Promise<boolean> {
+  const named = [...new Set(scopes.flatMap(foldersOf).flatMap((name) => partitionOf(name).map(([column]) => column)))];
+  const files = scopes.flatMap((scope) => scope.files).filter(({ path }) => !isNote(nameOf(path)));
+  if (named.length === 0) return false;
+  const storedIn = async (file: Place) => {
+    const fields = await cluster.ask((session) => session.schema({ format: 'parquet', paths: [globOf(file)] }));
+    return named.filter((column) => fields.some(({ name }) => name === column));
+  };
+  const stored = await Promise.all([...new Set([...files.slice(0, 1), ...files.slice(-1)])].map(storedIn));
+  if (stored.every(({ length }) => length === named.length)) return true;
+  const [both] = stored.flat();
+  if (both !== undefined)
+    cluster.warnings.push(`Spark takes ${quote(both)} from the names of the folders, though files store it too.`);
+  return false;
 }
 
 function refuseRepeats(files: readonly string[]): void {
@@ -150,7 +187,7 @@ function folderOptions(scopes: readonly Scope[]): Record<string, string> {
 }
 
 function nameOptions(cluster: Cluster, files: readonly string[]): Record<string, string> {
-  const isSkipped = (file: string) => isNote(file.slice(file.lastIndexOf('/') + 1));
+  const isSkipped = (file: string) => isNote(nameOf(file));
   const notes = files.filter(isSkipped);
   const data = files.filter((file) => !isSkipped(file));
   if (notes.length === 0 || data.length === 0 || !data.every((file) => file.endsWith('.parquet'))) return {};

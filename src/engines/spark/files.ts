@@ -1,6 +1,7 @@
 /** Listing and removing files by way of queries, since Spark Connect has no calls for either. */
 import { randomBytes } from 'node:crypto';
 import { access, rm, rmdir, writeFile } from 'node:fs/promises';
+import { LOGS } from '../../storage/tables.js';
 import { type Cluster, ifFound } from './cluster.js';
 import type { Relation, RunOptions, WriteTarget } from './connect/index.js';
 import { below, globOf, mayBeLocal, type Place, placeOfUri, urlOf } from './paths.js';
@@ -19,7 +20,7 @@ export async function listFiles(cluster: Cluster, glob: string): Promise<Place[]
 /** The Delta Lake table, Hudi table or stream's output that `folder` is, or is a `column=value` partition of. */
 export async function findLoggedTable(cluster: Cluster, folder: Place): Promise<Place | null> {
   const table = { ...folder, path: folder.path.replace(/(\/[^/=]+=[^/]*)+$/, '') };
-  return (await listFiles(cluster, `${globOf(table)}/{_delta_log,.hoodie,_spark_metadata}`)) && table;
+  return (await listFiles(cluster, `${globOf(table)}/{${LOGS.map(({ log }) => log).join(',')}}`)) && table;
 }
 
 /** `witness` is a file or folder with a unique name, which tells whether this process can do the work without a job. */

@@ -107,8 +107,7 @@ export class SparkJoin implements OpenJoin {
     const cluster = this.#cluster;
     const isCounted = cluster.isExact || kind === 'threshold';
     const { join, sides } = await sampledJoinOf(cluster, this.binding, isCounted, this.#task.seed);
-    const measure = () => profileOf(cluster, join, this.facts, request, sides).catch(explainFailure);
-    this.#profile = await (isCounted ? measure() : cluster.withFewPartitions(measure));
+    this.#profile = await profileOf(cluster, join, this.facts, request, sides, isCounted).catch(explainFailure);
     this.#profiledFor = kind;
     return this.#profile;
   }

@@ -17,6 +17,13 @@ export async function tableOf(cluster: Cluster, sql: string, options = cluster.r
   return (await cluster.session.collect({ sql }, options)).table;
 }
 
+/** The bytes that a plan with costs expects of each step, from its result down to its source. */
+export function sizesIn(plan: string): number[] {
+  return [...plan.matchAll(/Statistics\(sizeInBytes=([\d.E+]+) ([KMGTPE]?)i?B/g)].map(
+    ([, amount, unit]) => Number(amount) * 1024 ** (unit ? 'KMGTPE'.indexOf(unit) + 1 : 0),
+  );
+}
+
 /** Each key has a name, and the columns of which the first that is not null holds its value. */
 export function keyIn(row: Row, { schema }: Table, keys: readonly [name: string, columns: string[]][]): Key {
   const valueIn = (columns: string[]) => {

@@ -1,6 +1,5 @@
 /** Refuses a destination that would replace a source's files, or add to them. */
-import { JoinError } from '../../errors.js';
-import { realPathOf } from '../../storage/destinations/overlap.js';
+import { overlapError, realPathOf } from '../../storage/destinations/overlap.js';
 import type { Listing } from '../../storage/index.js';
 import { selector } from '../../storage/sources/glob.js';
 import type { Cluster } from './cluster.js';
@@ -16,10 +15,6 @@ import {
   urlOf,
 } from './paths.js';
 import type { OpenSource } from './sources.js';
-
-function overlap(destination: string, why: string): JoinError {
-  return new JoinError('DESTINATION_OVERLAPS_INPUT', `The destination ${destination} ${why}. Write somewhere else.`);
-}
 
 /** `files` are those that the folder holds now. */
 export async function refuseFolderOverlap(
@@ -39,11 +34,11 @@ export async function refuseFolderOverlap(
       (folder.root === '' && base.root === (files[0]?.root ?? 'file://'));
     if (!mayShareRoot) continue;
     if (`${real.path}/`.startsWith(`${own.path}/`) && !isGlob)
-      throw overlap(urlOf(folder), `holds the input ${urlOf(base)}`);
+      throw overlapError(urlOf(folder), `holds the input ${urlOf(base)}`);
     if (!`${own.path}/`.startsWith(`${real.path}/`)) continue;
     const inside = `${own.path}/part-00000.parquet`.slice(real.path.length + 1);
     if (selector({ path: `${base.path}/`, glob: globBelowBase(scope) })(inside))
-      throw overlap(urlOf(folder), `would become part of the input ${urlOf(base)}`);
+      throw overlapError(urlOf(folder), `would become part of the input ${urlOf(base)}`);
   }
 }
 
@@ -53,7 +48,7 @@ export async function refuseTableOverlap(
   files: readonly Place[],
   sources: readonly OpenSource[],
 ): Promise<void> {
-  if (sources.some(({ relation }) => relation === table)) throw overlap(table, 'is an input');
+  if (sources.some(({ relation }) => relation === table)) throw overlapError(table, 'is an input');
   await refuseSharedFiles(cluster, table, files, sources);
 }
 
@@ -97,7 +92,7 @@ async function refuseSharedFiles(
       ? (await cluster.ask((session) => session.inputFiles({ table: relation }))).map(placeOfUri)
       : scopes.flatMap((scope) => scope.files);
     const shared = read.map(urlOf).find((file) => held.has(file));
-    if (shared) throw overlap(name, `holds the input ${shared}`);
+    if (shared) throw overlapError(name, `holds the input ${shared}`);
   }
 }
 

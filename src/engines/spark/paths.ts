@@ -58,6 +58,12 @@ export function above({ root, path }: Place): Place {
   return { root, path: path.replace(/\/[^/]*$/, '') };
 }
 
+/** The columns and values in a path such as `year=2024/state=CA`. */
+export function partitionOf(path: string): [column: string, value: string][] {
+  const decode = (text = '') => text.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+  return path === '' ? [] : path.split('/').map((name) => [decode(name.split('=')[0]), decode(name.split('=')[1])]);
+}
+
 /** A glob that matches only this place. */
 export function globOf(place: Place): string {
   return urlOf({ ...place, path: escapeGlob(place.path) });

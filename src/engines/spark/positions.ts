@@ -4,34 +4,32 @@
  */
 import { SIDES, type Side } from '../../native/contract.js';
 import type { Cluster } from './cluster.js';
+import { sizesIn } from './measure.js';
 import { createView } from './sources.js';
 import { bindSides, type SqlJoin } from './sql/bind.js';
 import type { Routing } from './sql/routing.js';
 import type { SqlSide, SqlSource } from './sql/sides.js';
 import { identifier } from './sql/text.js';
 
-/** The metadata counts for 80 bytes, and the narrowest row for 9. */
-const MAX_UNDERRATING = 10;
-
 /** The stored bytes of the columns that are read, which is the figure that plain SQL is broadcast by. */
 export async function storedBytesOf(cluster: Cluster, side: SqlSide): Promise<number> {
   const { fields, view, hasPositions } = side.source;
-  const read = side.read.map((place) => side.column(place));
   const all = fields.map(({ name }) => identifier(name));
-  const [[bytes = Infinity], whole] = await Promise.all([
-    sizesIn(cluster, read, side.view),
-    hasPositions ? sizesIn(cluster, all, view) : [],
+  const [bytes, whole] = await Promise.all([
+    ratedBytesOf(cluster, side),
+    hasPositions ? sizesOf(cluster, all, view) : [],
   ]);
   return Math.min(bytes * ((whole.at(-1) ?? 1) / (whole[0] ?? 1) || 1), Number.MAX_SAFE_INTEGER);
 }
 
-/** Those of a query's steps, from its result down to its source. */
-async function sizesIn(cluster: Cluster, columns: readonly string[], rows: string): Promise<number[]> {
+async function ratedBytesOf(cluster: Cluster, side: SqlSide): Promise<number> {
+  const read = side.read.map((place) => side.column(place));
+  return (await sizesOf(cluster, read, side.view))[0] ?? Infinity;
+}
+
+async function sizesOf(cluster: Cluster, columns: readonly string[], rows: string): Promise<number[]> {
   const sql = `SELECT ${columns.join(', ') || 1} FROM ${rows}`;
-  const plan = await cluster.ask((session) => session.explain({ sql }, 'cost'));
-  return [...plan.matchAll(/Statistics\(sizeInBytes=([\d.E+]+) ([KMGTPE]?)i?B/g)].map(
-    ([, amount, unit]) => Number(amount) * 1024 ** (unit ? 'KMGTPE'.indexOf(unit) + 1 : 0),
-  );
+  return sizesIn(await cluster.ask((session) => session.explain({ sql }, 'cost')));
 }
 
 /** The join with only the positions that it uses, for SQL that reads its sources by their queries. */
@@ -49,10 +47,11 @@ export async function withTrueSizes(
 ): Promise<SqlJoin | undefined> {
   const { broadcastThreshold } = await cluster.defaults();
   const reopened = async (side: Side) => {
-    const excess = (sizes[side].storedBytes ?? 0) / broadcastThreshold;
-    const isAtRisk = routing.isUnhinted && !routing.preserves(side) && excess > 1 && excess <= MAX_UNDERRATING;
-    const plain = isAtRisk ? plainSource(routing, side) : undefined;
-    return plain && { ...plain, view: (await createView(cluster, cluster.newViewName(), plain.query)).view };
+    const plain = plainSource(routing, side);
+    const isOver =
+      routing.isUnhinted && !routing.preserves(side) && (sizes[side].storedBytes ?? 0) > broadcastThreshold;
+    if (!plain || !isOver || (await ratedBytesOf(cluster, routing.join[side])) > broadcastThreshold) return undefined;
+    return { ...plain, view: (await createView(cluster, cluster.newViewName(), plain.query)).view };
   };
   const [left, right] = await Promise.all(SIDES.map(reopened));
   const { join } = routing;

@@ -47,13 +47,19 @@ export async function profileOf(
   layout: Layout,
   request: DetectionRequest,
   sides: Record<Side, SampledSide>,
+  isCounted: boolean,
 ): Promise<SparkProfile> {
   const { spec, matcher } = join;
   const known = request.kind === 'known' ? await knownKeys(cluster, join, layout, request.keys) : undefined;
   const [leftWeight, rightWeight] = [sides.left.keys.weight, sides.right.keys.weight];
   const isWhole = (side: Side) => sides[side].keys.weight === 1 && sides[side].rows === undefined;
   const isExact = SIDES.every(isWhole);
-  const query = new KeyCountQuery([join.left, join.right], spec, { left: sides.left.keys, right: sides.right.keys });
+  const query = new KeyCountQuery(
+    [join.left, join.right],
+    spec,
+    { left: sides.left.keys, right: sides.right.keys },
+    !isCounted,
+  );
   query.figures('totals', totalsFor(leftWeight, rightWeight));
   const rankings = rankingsFor(join, request, [rowsFor('l', leftWeight), rowsFor('r', rightWeight)], known);
   for (const ranking of rankings) query.ranking({ ...ranking, keys: join.skewOn });
@@ -153,7 +159,7 @@ function outputOf({ spec }: SqlJoin, leftRows: number, rightRows: number, matche
 }
 
 function rankingsFor(
-  { left, skewOn }: SqlJoin,
+  { left, skewOn, spec }: SqlJoin,
   request: DetectionRequest,
   rows: [string, string],
   known?: CountedKey[],
@@ -161,9 +167,14 @@ function rankingsFor(
   const byRows = { topic: 'frequent', by: `greatest(${rows.join(', ')})`, limit: MAX_KEYS };
   if (known) return [{ ...byRows, ids: known.map(({ id }) => id) }];
   if (request.kind === 'threshold' || skewOn.length < left.keys.length) return [byRows];
+  // Each ranking adds the keys up again, so estimates make do with one.
+  if (rows.join() !== 'l,r') {
+    const takesOne = spec.how === 'semi' || spec.how === 'anti' || spec.pick || spec.order?.kind === 'asOf';
+    return [takesOne ? byRows : { ...byRows, by: `${byRows.by} + ${rows.join(' * ')}` }];
+  }
   return [
     { ...byRows, limit: MAX_KEYS - MAX_MULTIPLIED_KEYS },
-    { topic: 'multiplied', by: rows.join() === 'l,r' ? 'output' : rows.join(' * '), limit: MAX_MULTIPLIED_KEYS },
+    { topic: 'multiplied', by: 'output', limit: MAX_MULTIPLIED_KEYS },
   ];
 }
 

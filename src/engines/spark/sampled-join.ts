@@ -5,7 +5,7 @@ import type { Cluster } from './cluster.js';
 import type { Binding, InnerJoin } from './join.js';
 import { storedBytesOf } from './positions.js';
 import type { SampledSide } from './profile.js';
-import { SAMPLED_ROWS, type Sampling, samplingOf, shareFor } from './sampling.js';
+import { MIN_SAMPLED_ROWS, type Sampling, samplingOf, shareFor } from './sampling.js';
 import { bindSides, type SqlJoin } from './sql/bind.js';
 import { FILE, plainValue, ROW, type SqlSource } from './sql/sides.js';
 import { identifier, where } from './sql/text.js';
@@ -13,24 +13,26 @@ import { isComparable, typeName } from './sql/types.js';
 
 export async function sampledJoinOf(cluster: Cluster, binding: Binding, isCounted: boolean, seed: number) {
   const { join } = binding;
+  const minRows = MIN_SAMPLED_ROWS[join.spec.order ? 'times' : 'keys'];
   const everything: Sampling = { share: 1, weight: 1, seed: 0 };
   const sampled = async (side: Side): Promise<SampledSide & { source: SqlSource }> => {
     const inner = binding.inner[side];
     const { source } = join[side];
     if (!inner) {
       const storedBytes = await storedBytesOf(cluster, join[side]);
-      const times = await samplingOf(cluster, join[side], storedBytes, seed);
+      const times = await samplingOf(cluster, join[side], storedBytes, minRows, seed);
       return { source, storedBytes, times, keys: isCounted ? everything : times };
     }
     const { output, left, right } = inner.plan;
-    const sampleOf = (rows: number) => ({ share: shareFor(rows), weight: 1 / shareFor(rows), seed: seed % 2 ** 31 });
-    if (isCounted || Math.max(output.rows, left.rows, right.rows) <= SAMPLED_ROWS) {
-      return { source, storedBytes: output.bytes, times: sampleOf(output.rows), keys: everything };
+    if (isCounted || Math.max(output.rows, left.rows, right.rows) <= minRows) {
+      const share = shareFor(output.rows, minRows);
+      const times = { share, weight: 1 / share, seed: seed % 2 ** 31 };
+      return { source, storedBytes: output.bytes, times, keys: everything };
     }
     const places = [...join.spec[`${side}On`], ...(join.spec.order ? columnsMatched(join.spec, side) : [])];
     const origin = originOf(inner, places);
     const stored = origin && (await storedBytesOf(cluster, origin.side));
-    const keys = origin && stored ? await samplingOf(cluster, origin.side, stored, seed) : everything;
+    const keys = origin && stored ? await samplingOf(cluster, origin.side, stored, minRows, seed) : everything;
     return { source: standIn(source, places, origin), storedBytes: output.bytes, rows: output.rows, times: keys, keys };
   };
   const [left, right] = await Promise.all([sampled('left'), sampled('right')]);

@@ -17,8 +17,6 @@ const DEFAULT_SETTINGS = {
 export interface Defaults extends ClusterDefaults {
   /** The most of a file that one task reads. */
   splitBytes: number;
-  /** As the session spells it, which for some vendors is `auto`. */
-  partitionsSetting?: string;
 }
 
 /** The joins of a chain share one. */
@@ -54,8 +52,8 @@ export class ConfiguredSession {
       throw new JoinError('ENGINE_UNAVAILABLE', message);
     }
     return {
+      // Some vendors spell it `auto`.
       partitions: Number(settings[PARTITIONS]) || 200,
-      partitionsSetting: settings[PARTITIONS],
       broadcastThreshold: Math.min(bytesIn(settings[BROADCAST_THRESHOLD] ?? '10m'), MAX_BROADCAST_BYTES),
       splitBytes: bytesIn(settings[SPLIT_BYTES] ?? '128m'),
     };

@@ -25,7 +25,7 @@ export async function realPathOf(path: string): Promise<string> {
   return path.endsWith('/') ? asFolder(withForwardSlashes(real)) : withForwardSlashes(real);
 }
 
-function overlapError(destination: string, why: string): JoinError {
+export function overlapError(destination: string, why: string): JoinError {
   return new JoinError('DESTINATION_OVERLAPS_INPUT', `The destination ${destination} ${why}. Write somewhere else.`);
 }
 

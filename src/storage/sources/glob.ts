@@ -5,7 +5,7 @@ import { mapConcurrently } from '../tasks.js';
 import type { Scope } from '../types.js';
 import type { Entry, NameFilter, Volume } from '../volumes/volume.js';
 
-const WILDCARD = /[*?[{]/;
+export const WILDCARD = /[*?[{]/;
 
 export function isGlob(path: string): boolean {
   return WILDCARD.test(path);

@@ -77,8 +77,8 @@ message ExecutePlanResponse {
   message ResultComplete {}
   message ObservedMetrics { string name = 1; repeated Expression.Literal values = 2; repeated string keys = 3; }
   message ExecutionProgress {
-    repeated StageInfo stages = 1; int64 num_inflight_tasks = 2;
-    message StageInfo { int64 num_tasks = 2; int64 num_completed_tasks = 3; int64 input_bytes_read = 4; }
+    repeated StageInfo stages = 1;
+    message StageInfo { int64 num_tasks = 2; int64 num_completed_tasks = 3; }
   }
 }
 

@@ -31,8 +31,7 @@ export interface ArrowBatchMessage {
 }
 
 export interface ProgressMessage {
-  stages: { num_tasks?: string; num_completed_tasks?: string; input_bytes_read?: string }[];
-  num_inflight_tasks?: string;
+  stages: { num_tasks?: string; num_completed_tasks?: string }[];
 }
 
 export interface ExecuteResponse {

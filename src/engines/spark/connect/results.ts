@@ -8,8 +8,6 @@ import type { ArrowBatchMessage, ExecuteResponse, LiteralMessage, ProgressMessag
 export interface SparkProgress {
   tasks: number;
   finishedTasks: number;
-  runningTasks: number;
-  inputBytes: number;
 }
 
 export interface Finished {
@@ -17,14 +15,12 @@ export interface Finished {
   observed: Record<string, Record<string, Parameter>>;
 }
 
-export function progressOf({ stages, num_inflight_tasks }: ProgressMessage): SparkProgress {
+export function progressOf({ stages }: ProgressMessage): SparkProgress {
   const total = (field: keyof ProgressMessage['stages'][number]) =>
     stages.reduce((sum, stage) => sum + Number(stage[field] ?? 0), 0);
   return {
     tasks: total('num_tasks'),
     finishedTasks: total('num_completed_tasks'),
-    runningTasks: Number(num_inflight_tasks ?? 0),
-    inputBytes: total('input_bytes_read'),
   };
 }
 

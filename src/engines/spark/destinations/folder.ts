@@ -1,6 +1,8 @@
 /** A folder of Parquet files as a destination. */
 import { JoinError } from '../../../errors.js';
+import { hasRunId, isPart } from '../../../storage/destinations/journal.js';
 import { formatOfName } from '../../../storage/formats.js';
+import { nameOf } from '../../../storage/volumes/paths.js';
 import type { Cluster } from '../cluster.js';
 import type { Relation, WriteTarget } from '../connect/index.js';
 import { filesIn, listFiles, removeFolder, removeIfEmpty, temporaryFolder } from '../files.js';
@@ -22,7 +24,6 @@ import {
 } from './partition-by.js';
 import { type FileSettings, queryOf, type Replacement, type Sink, type Written } from './sink.js';
 
-const PART = /^\/part-\d+[^/]*$/;
 const PARTITIONED_PART = /^(?:\/[^/=]+=[^/]*)+\/part-\d+-([\da-f-]+)[^/]*$/;
 const WRITTEN_BY_SPARK = /\.c\d+\.[^/]+$/;
 
@@ -35,13 +36,15 @@ export async function folderSink(
   const folder = folderOf(destination);
   const visible = await filesToReplace(cluster, folder, sources, partsOfOneRun(folder));
   const old = { name: `${urlOf(folder)}/`, folder, files: visible ?? [] };
-  await refuseInnerOutput(cluster, folder, old.files);
+  await Promise.all([refuseInnerOutput, refuseLookalikes].map((refuse) => refuse(cluster, folder, old.files)));
+  const { tempPath } = cluster.settings;
+  const holdsTemp = tempPath !== undefined && `${urlOf(placeOf(tempPath, 'INVALID_OPTION'))}/`.startsWith(old.name);
   return {
     name: old.name,
     relation: parquetAt(globOf(folder)),
     files: filesIn(globOf(folder)),
     isTaken: old.files.length > 0,
-    create: async (relation) => (await prepare(cluster, old, settings, relation)).create(visible !== null),
+    create: async (relation) => (await prepare(cluster, old, settings, relation)).create(visible !== null || holdsTemp),
     prepare: (relation) => prepare(cluster, old, settings, relation),
     stage() {
       const { folder: beside, keep } = temporaryFolder(cluster, above(folder));
@@ -72,10 +75,18 @@ function partsOfOneRun(folder: Place): (file: Place) => boolean {
   let firstRun: string | undefined;
   return ({ path }) => {
     const inside = path.slice(folder.path.length);
-    const run = PART.test(inside) ? 'unpartitioned' : PARTITIONED_PART.exec(inside)?.[1];
+    const run = isPart(inside.slice(1)) ? 'unpartitioned' : PARTITIONED_PART.exec(inside)?.[1];
     firstRun ??= run;
     return run !== undefined && run === firstRun;
   };
+}
+
+/** As natively, parts without the id of a run count only if all are such, and `_SUCCESS` vouches for them. */
+async function refuseLookalikes(cluster: Cluster, folder: Place, files: readonly Place[]): Promise<void> {
+  const unmarked = files.filter((file) => foldersBetween(folder, file) === '' && !hasRunId(nameOf(file.path)));
+  if (!unmarked[0]) return;
+  if (unmarked.length < files.length || !(await listFiles(cluster, globOf(below(folder, '_SUCCESS')))))
+    throw foreignFile(unmarked[0]);
 }
 
 /** A partition with a `_SUCCESS` of its own was written as an output by itself. */

@@ -3,12 +3,10 @@ import { stat } from 'node:fs/promises';
 import { mapConcurrently } from '../../../storage/tasks.js';
 import type { Cluster } from '../cluster.js';
 import type { Relation, RunOptions } from '../connect/index.js';
-import { rowsOf } from '../measure.js';
+import { rowsOf, sizesIn } from '../measure.js';
 import { clientPathOf, mayBeLocal, type Place, placeOfUri } from '../paths.js';
 import { metadataColumnBeside } from '../sql/text.js';
 import { nullIfRefused } from './sink.js';
-
-const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
 
 export interface Output {
   /** Empty for a table that does not tell its files. */
@@ -58,9 +56,8 @@ export async function countRows(cluster: Cluster, relation: string, options: Run
 
 /** Spark gives 8 EiB for a size that it does not know. */
 async function estimateBytes({ session }: Cluster, relation: Relation): Promise<number | undefined> {
-  const plan = await session.explain(relation, 'cost').catch(nullIfRefused);
-  const [, figure, unit = ''] = /Statistics\(sizeInBytes=([\d.]+) (\w+)/.exec(plan ?? '') ?? [];
-  return BYTE_UNITS.includes(unit) ? Math.round(Number(figure) * 1024 ** BYTE_UNITS.indexOf(unit)) : undefined;
+  const [bytes = Infinity] = sizesIn((await session.explain(relation, 'cost').catch(nullIfRefused)) ?? '');
+  return bytes < 2 ** 60 ? Math.round(bytes) : undefined;
 }
 
 function totalOf(files: Output['files'], field: 'size' | 'rows'): number {

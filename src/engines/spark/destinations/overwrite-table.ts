@@ -7,16 +7,17 @@ import type { Cluster } from '../cluster.js';
 import type { Relation, SparkField } from '../connect/index.js';
 import { newRunId, removeFolder } from '../files.js';
 import { rowsOf } from '../measure.js';
-import { globOf, type Place, urlOf } from '../paths.js';
+import { globOf, type Place, partitionOf, urlOf } from '../paths.js';
 import { identifier, stringLiteral, tableIdentifier } from '../sql/text.js';
 import { holds, typeName } from '../sql/types.js';
 import { type OldOutput, removeStalePartitions, replaceFolder, replacePartitions, whyNotAtCommit } from './commit.js';
 import { clausesOf, type Definition, propertiesOf } from './definition.js';
 import { countRows } from './output.js';
-import { guarded, isPartitionedBy, partitionOf, refuseLocalTimes } from './partition-by.js';
+import { guarded, isPartitionedBy, refuseLocalTimes } from './partition-by.js';
 import { dropOnClose, dropTable, queryOf, type Replacement, trySettings } from './sink.js';
 
-const FILE_FORMATS = ['parquet', 'orc', 'avro', 'json', 'csv', 'text', 'xml'];
+export const TEXT_FORMATS = ['json', 'csv', 'text', 'xml'];
+const FILE_FORMATS = ['parquet', 'orc', 'avro', ...TEXT_FORMATS];
 /** Their readers see the old rows until one commit shows the new ones. */
 const ATOMIC_FORMATS = ['iceberg', 'delta'];
 const OVERWRITE_MODE = 'spark.sql.sources.partitionOverwriteMode';

@@ -5,7 +5,7 @@ import { partitionColumnsOf } from '../../../plan/partition-by.js';
 import { quote } from '../../../plan/wording.js';
 import type { Cluster } from '../cluster.js';
 import type { Relation, SparkField } from '../connect/index.js';
-import type { Place } from '../paths.js';
+import { type Place, partitionOf } from '../paths.js';
 import { identifier, stringLiteral } from '../sql/text.js';
 import { typeName } from '../sql/types.js';
 
@@ -76,12 +76,6 @@ export function explainUnfitValue(cause: unknown): never {
       'Replace the value, or partition by another column.',
     { cause },
   );
-}
-
-/** The columns and values in a path such as `year=2024/state=CA`. */
-export function partitionOf(path: string): [column: string, value: string][] {
-  const decode = (text = '') => text.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
-  return path === '' ? [] : path.split('/').map((name) => [decode(name.split('=')[0]), decode(name.split('=')[1])]);
 }
 
 /** The folders between `folder` and a file in it. */

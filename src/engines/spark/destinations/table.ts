@@ -2,6 +2,8 @@
 import { JoinError } from '../../../errors.js';
 import type { Compression } from '../../../native/contract.js';
 import { quote } from '../../../plan/wording.js';
+import { hasRunId } from '../../../storage/destinations/journal.js';
+import { nameOf } from '../../../storage/volumes/paths.js';
 import { type Cluster, ifFound } from '../cluster.js';
 import type { Relation } from '../connect/index.js';
 import { newRunId } from '../files.js';
@@ -11,7 +13,7 @@ import type { OpenSource } from '../sources.js';
 import { tableIdentifier, tableNameParts } from '../sql/text.js';
 import { definitionOf } from './definition.js';
 import { filesToReplace } from './foreign-files.js';
-import { isInFiles, type OldTable, prepareOverwrite } from './overwrite-table.js';
+import { isInFiles, type OldTable, prepareOverwrite, TEXT_FORMATS } from './overwrite-table.js';
 import { guarded, isPartitionedBy, partitionFieldsOf, refuseLocalTimes } from './partition-by.js';
 import { dropOnClose, dropTable, type FileSettings, type Sink, type Written } from './sink.js';
 
@@ -29,6 +31,12 @@ export async function tableSink(
   const old = files && settings.overwrite && (await inspect(cluster, { name, table, namespace, files }, sources));
   if (old && settings.compression && old.definition.options.compression !== settings.options.compression) {
     cluster.warnings.push(`\`compression\` was not applied, since ${name} keeps its own options.`);
+  }
+  if (old && TEXT_FORMATS.includes(old.definition.provider)) {
+    cluster.warnings.push(
+      `Spark wrote ${name} as ${old.definition.provider}, by the table's own options. Those may trim text, round ` +
+        'times, or split a row at a line break. A Parquet or ORC table keeps every value.',
+    );
   }
   return {
     name,
@@ -65,7 +73,9 @@ async function inspect(
   if (!location || !isInFiles(definition)) return { ...old, definition, held: [] };
   const read = new Set(old.files.map(({ path }) => path));
   // An external table leaves the files of a partition that is dropped.
-  const isOwn = (file: Place) => read.has(file.path) || isPartitionedBy(definition.partitionColumns, location, file);
+  const isOwn = (file: Place) =>
+    read.has(file.path) ||
+    (hasRunId(nameOf(file.path)) && isPartitionedBy(definition.partitionColumns, location, file));
   return { ...old, definition, held: (await filesToReplace(cluster, location, sources, isOwn)) ?? [] };
 }
 

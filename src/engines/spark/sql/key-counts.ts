@@ -1,9 +1,10 @@
 /**
- * Counts the rows of every key, in the sources or in samples of them. Each task first adds up its own rows, so a hot key
- * costs no more than any other. A query answers several questions from one shuffle, in rows of `topic`, `figures`, and
- * for a key its `id` and values.
+ * Counts the rows of every key, in the sources or in samples of them. Unless they are few, each task first adds up its
+ * own rows, so a hot key costs no more than any other. A query answers several questions from one shuffle, in rows of
+ * `topic`, `figures`, and for a key its `id` and values.
  */
 import { type JoinSpec, SIDES, type Side } from '../../../native/contract.js';
+import { OFFSET_BYTES } from '../../../plan/output.js';
 import type { Axis } from './axis.js';
 import { changes } from './keys.js';
 import { hasNull, idOf, type Sample, type SqlSide } from './sides.js';
@@ -11,8 +12,7 @@ import { Query, where } from './text.js';
 import { widthOf } from './types.js';
 
 /** The rows whose text and lists are measured. */
-const SAMPLED_ROWS = 1000;
-const OFFSET_BYTES = 4;
+const MEASURED_ROWS = 1000;
 /** A key with fewer sampled rows has nowhere to be cut. */
 const MIN_TIMELINE_ROWS = 8;
 
@@ -40,6 +40,11 @@ const OUTPUT_ROWS: Record<JoinSpec['how'], string> = {
   anti: 'left_rows',
 };
 
+/** All that follows then runs as one stage, which for a sample saves more than several tasks would. */
+function inOneTask(rows: string): string {
+  return `SELECT /*+ REPARTITION(1) */ * FROM (${rows})`;
+}
+
 export class KeyCountQuery {
   readonly #query = new Query();
   readonly #selects: string[] = [];
@@ -52,6 +57,7 @@ export class KeyCountQuery {
     sides: readonly SqlSide[],
     { how, nullsEqual, pick }: Pick<JoinSpec, 'how' | 'nullsEqual' | 'pick'>,
     samples?: Record<Side, Sample>,
+    areFew = false,
   ) {
     this.#sides = sides;
     this.#keys = (sides[0]?.keys ?? []).map((_, key) => `key${key}`);
@@ -68,7 +74,8 @@ export class KeyCountQuery {
       const rows = own.keyed(this.#query, samples?.[own.side]);
       return `SELECT ${columns.join(', ')}, ${own.side === 'left' ? 1 : 0} AS is_left FROM ${rows}`;
     });
-    const rows = this.#query.step('key_rows', selects.join(' UNION ALL '));
+    const united = selects.join(' UNION ALL ');
+    const rows = this.#query.step('key_rows', areFew ? inOneTask(united) : united);
     const sums = 'CAST(sum(is_left) AS DOUBLE) AS left_rows, CAST(sum(1 - is_left) AS DOUBLE) AS right_rows';
     const counts = this.#query.step('counts', this.#grouped([...this.#keys.keys()], sums, rows));
     // A filter on the keys alone would move below the shuffle, which the questions could then not share.
@@ -100,7 +107,7 @@ export class KeyCountQuery {
       return `coalesce(octet_length(${value}), 0) + ${OFFSET_BYTES}D`;
     });
     if (lengths.length === 0) return this;
-    const sample = `(SELECT ${lengths.join(' + ')} AS bytes FROM ${own.view} LIMIT ${SAMPLED_ROWS})`;
+    const sample = `(SELECT ${lengths.join(' + ')} AS bytes FROM ${own.view} LIMIT ${MEASURED_ROWS})`;
     return this.figures(`${side} bytes`, ['avg(bytes)'], `FROM ${sample}`);
   }
 
@@ -141,7 +148,7 @@ export class KeyCountQuery {
     });
     const points = this.#query.step(
       'points',
-      `SELECT id, mark, low, high, count(*) AS n FROM (${selects.join(' UNION ALL ')})`,
+      `SELECT id, mark, low, high, count(*) AS n FROM (${inOneTask(selects.join(' UNION ALL '))})`,
       'WHERE mark IS NOT NULL GROUP BY id, mark, low, high',
     );
     const lines = this.#query.step(

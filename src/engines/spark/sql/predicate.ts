@@ -7,7 +7,17 @@ import { castTo, compareNumbers, isNumber, orderNumbers } from './numbers.js';
 import { plainValue } from './sides.js';
 import { stringLiteral } from './text.js';
 import { isFloat, typeName } from './types.js';
-import { type Context, floatOf, micros, monthsOf, type Place, refusal, type Value, valueIn } from './values.js';
+import {
+  type Context,
+  floatOf,
+  micros,
+  monthsOf,
+  narrowed,
+  type Place,
+  refusal,
+  type Value,
+  valueIn,
+} from './values.js';
 
 /** What a query raises for a row that nothing but an overflow, or a division by zero, would decide. */
 export const ARITHMETIC_FAULT = 'saltjoin: overflow or division by zero';
@@ -108,10 +118,16 @@ function comparable(context: Context, place: Place, left: Value, right: Value, i
   if (a.type.kind === 'void' || b.type.kind === 'void') return ['CAST(NULL AS INT)', '0'];
   const types = `${typeName(a.type)} and ${typeName(b.type)}`;
   if (isNumber(a.type) && isNumber(b.type)) {
+    const [x, y] = isEquality ? [a, b] : [narrowed(context, a, b.type), narrowed(context, b, a.type)];
     const [ofLeft, ofRight] =
-      orderNumbers([a.type, b.type])?.convert ?? (isEquality ? compareNumbers(a.type, b.type) : []);
-    if (ofLeft && ofRight) return [ofLeft(a.sql), ofRight(b.sql)];
-    throw refusal(context, place, `Spark has no exact way to order ${types}. Convert one of them.`, true);
+      orderNumbers([x.type, y.type])?.convert ?? (isEquality ? compareNumbers(a.type, b.type) : []);
+    if (ofLeft && ofRight) return [ofLeft(x.sql), ofRight(y.sql)];
+    throw refusal(
+      context,
+      place,
+      `Spark has no exact way to order ${types}. Divide the decimal by 1 to make it a double.`,
+      true,
+    );
   }
   if (isInstant(a.type) && isInstant(b.type))
     return a.type.kind === b.type.kind ? [a.sql, b.sql] : [micros(a), micros(b)];

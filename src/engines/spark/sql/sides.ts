@@ -43,6 +43,8 @@ export interface Sample {
   /** Of the rows in `files`, or in all files. */
   share: number;
   files?: readonly string[];
+  /** The most tasks that read it. */
+  tasks?: number;
   seed: number;
 }
 
@@ -127,7 +129,8 @@ export class SqlSide {
     const added = this.#derived.map(([column, value]) => `${value} AS ${column}`).join(', ');
     const isSampled = sample && sample.share < 1;
     const taken = isSampled && `TABLESAMPLE (${(sample.share * 100).toFixed(6)} PERCENT) REPEATABLE (${sample.seed})`;
-    return query.step(`${side}_${name}`, `SELECT *, ${added} FROM ${read}`, taken || '');
+    const hint = sample?.tasks ? `/*+ COALESCE(${sample.tasks}) */ ` : '';
+    return query.step(`${side}_${name}`, `SELECT ${hint}*, ${added} FROM ${read}`, taken || '');
   }
 
   keyNames(places: Iterable<number> = this.keys.keys()): string[] {

@@ -15,6 +15,8 @@ export interface Value {
   sql: string;
   type: SparkType;
   literal?: Literal;
+  /** For an exact number that was worked out, whose type has far more digits than its values are likely to. */
+  isComputed?: boolean;
   /** For a duration, which is held as its microseconds. */
   isMicros?: boolean;
 }
@@ -119,6 +121,18 @@ function literalOf(literal: Literal): Value | undefined {
   }
 }
 
+/** `own` in a type that Spark can order beside `other`, if it was worked out. A value that does not fit overflows. */
+export function narrowed(context: Context, own: Value, other: SparkType): Value {
+  if (!own.isComputed) return own;
+  const { whole, scale } = digitsOf(own.type);
+  const room = MAX_DIGITS - Math.max(scale, digitsOf(other).scale);
+  if (isFloat(other) ? scale > 0 : whole <= room) return own;
+  const type: SparkType = isFloat(other) ? { kind: 'long' } : { kind: 'decimal', precision: room + scale, scale };
+  const sql = `try_cast(${own.sql} AS ${typeName(type)})`;
+  context.faults.push(`(${sql} IS NULL AND ${own.sql} IS NOT NULL)`);
+  return { sql, type };
+}
+
 export function monthsOf({ literal }: Value): number {
   return literal?.kind === 'interval' ? literal.months : 0;
 }
@@ -146,7 +160,7 @@ function arithmetic(
       ({ sql }, which) => `try_cast(${sql} AS ${decimal(exact[which] as Digits)})`,
     );
     const { whole, scale } = exact[2];
-    return { sql: checked(a, b), type: { kind: 'decimal', precision: whole + scale, scale } };
+    return { sql: checked(a, b), type: { kind: 'decimal', precision: whole + scale, scale }, isComputed: true };
   }
 
   const [moved, by] = operator === '+' && isInstant(right.type) ? [right, left] : [left, right];

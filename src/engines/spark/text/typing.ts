@@ -134,7 +134,7 @@ class Samples {
   reworded(message: string): string {
     const name = this.#folder.slice(-'saltjoin-samples-XXXXXX'.length);
     const place = /[/\\](\d+)(?:[/\\](?:[^/\\]*=[^/\\]*[/\\])*(?:sample(?:, line \d+)?)?)?/y;
-    const [start = '', ...pieces] = message.replaceAll(this.#folder.slice(0, -name.length), '').split(name);
+    const [start = '', ...pieces] = message.replaceAll(this.#folder, name).split(name);
     return start + pieces.map((piece) => piece.replace(place, (_, index) => this.#paths[index] ?? '')).join('');
   }
 
