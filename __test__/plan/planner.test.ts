@@ -277,6 +277,15 @@ describe.each(['semi', 'anti'])('a hot key of a %s join', (how) => {
 describe('on a cluster', () => {
   const cluster = { partitions: 200, broadcastThreshold: 10 * MiB };
 
+  test('a small salted join gets only the partitions that it can fill, unless they are given', () => {
+    const job = { left: [2e6, 24], right: [1e6, 24], keys: [[10_000, 3000]], cluster };
+    const plan = planFor(job);
+    const bytes = plan.left.bytes + plan.right.bytes + plan.output.bytes;
+    expect([plan.strategy, plan.partitions]).toEqual(['salted', Math.ceil(bytes / (32 * MiB))]);
+    expect(plan.partitions).toBeLessThan(200);
+    expect(planFor({ ...job, partitions: 150 }).partitions).toBe(150);
+  });
+
   test("the defaults are the cluster's, and grow with the data", () => {
     expect(planFor({ left: [1e6, 16], right: [1e6, 16], cluster })).toMatchObject({
       strategy: 'hash',
