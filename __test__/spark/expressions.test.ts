@@ -23,7 +23,7 @@ const FILTERS = [
   'dec * 2 + dec = 0.000000000000000003',
   'i / 2 = -1.5',
   'd < big - 1 AND i / 2 < big - 1',
-  'big * big > 1.5',
+  'big * (big - big + i) > 1.5',
   'i <> 0 AND 6 / i > 1',
   'NOT (i = 0 OR 6 / i < 0)',
   'i NOT IN (0, NULL)',

@@ -40,9 +40,9 @@ describeSpark('on Spark', () => {
     await save([{ k: 1n, zip: '00501' }], `${folder}/stored/k=2/zip=00501/part.parquet`);
     await save([{ k: 3n, zip: '10001' }], `${folder}/stored/k=3/zip=10001/part.parquet`);
     await expectAgreement(`${folder}/stored/`, names, { on: 'k' });
-    await save([{ k: 1n }], `${folder}/partly/k=1/day=mon/part.parquet`);
+    await save([{ k: 1n, day: 'mon' }], `${folder}/partly/city=a/day=mon/part.parquet`);
     const { warnings } = await expectAgreement(`${folder}/partly/`, names, { on: 'k' });
-    expect(warnings).toEqual([expect.stringContaining('"k" from the names of the folders')]);
+    expect(warnings).toEqual([expect.stringContaining('"day" from the names of the folders')]);
   });
 
   test('a source that Spark would misread is refused', async () => {

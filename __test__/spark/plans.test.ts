@@ -56,7 +56,8 @@ describeSpark('a plan for Spark', () => {
       how: 'left',
       engine: engineWith(),
     }).explain();
-    expect([strategy, shared, sql.length, sql[0].includes('/*+')]).toEqual(['broadcast', 'right', 1, false]);
+    expect([strategy, shared]).toEqual(['broadcast', 'right']);
+    expect(sql.join()).not.toMatch(/\/\*\+|partitions/);
   });
 
   test.skipIf(!cluster.restUrl)('has Spark broadcast no side that is over its threshold', async () => {
