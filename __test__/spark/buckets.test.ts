@@ -57,7 +57,12 @@ const manifestOf = (folder: string) => JSON.parse(readFileSync(`${folder}/_bucke
 describeSpark("Spark's hash()", () => {
   const spark = useSession();
   // Whatever the session's zone, a timestamp must hash as the same instant.
-  beforeAll(() => spark.configure({ 'spark.sql.session.timeZone': 'Pacific/Chatham' }));
+  beforeAll(() =>
+    spark.configure({
+      'spark.sql.session.timeZone': 'Pacific/Chatham',
+      'spark.sql.parquet.datetimeRebaseModeInRead': 'CORRECTED',
+    }),
+  );
 
   /** Reads the keys as the types that the manifest gives them. */
   async function expectAgreement(keys: Record<string, arrow.Vector>) {

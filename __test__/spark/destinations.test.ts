@@ -4,7 +4,7 @@ import { SparkSession } from '../../src/engines/spark/connect/index.js';
 import { join, writeBuckets } from '../../src/index.js';
 import { expectFailure, filesIn, sorted } from '../support/joins.js';
 import { engineWith, save } from './engines.js';
-import { describeSpark } from './support/cluster.js';
+import { describeSpark, writeFailure } from './support/cluster.js';
 import { FACTS, NAMES, read, TWICE, useDestinations } from './support/destinations.js';
 
 const variable = (name) => `\${${name}}`;
@@ -106,7 +106,7 @@ describeSpark('a folder on Spark', () => {
     const error = await onSpark(facts, { engine: exactly })
       .writeTo(`${parent}/out/`, { overwrite: true })
       .catch((failure) => failure);
-    expect(error).toMatchObject({ code: 'IO_ERROR', message: expect.stringContaining('no room') });
+    expect(error).toMatchObject({ code: 'IO_ERROR', message: expect.stringContaining(writeFailure('', 'no room')[1]) });
     const [, kept] = /The whole result is in (\S+\/)\./.exec(error.message);
     expect(await read(kept)).toEqual(sorted(await join(facts, names, { on: 'k' }).toRows()));
   });

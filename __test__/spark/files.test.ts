@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { join, writeBuckets } from '../../src/index.js';
 import { copyOf, expectFailure, range, sorted, useFolder } from '../support/joins.js';
 import { engineWith, expectAgreement, save } from './engines.js';
-import { describeSpark, rowsOf, useSession } from './support/cluster.js';
+import { describeSpark, isSpark3, rowsOf, useSession } from './support/cluster.js';
 
 const FACTS = range(30).map((id) => ({ k: BigInt(id % 6), id }));
 const NAMES = range(4).map((k) => ({ k: BigInt(k), name: `name ${k}`, at: new Date(k) }));
@@ -29,7 +29,8 @@ describeSpark('on Spark', () => {
     await save([{ k: 1n }], `${folder}/days/day=mon/part.parquet`);
     await save([{ k: 2n }], `${folder}/days/day=tue/part.parquet`);
     await save([{ k: 2n }], `${folder}/days/day=fri/part.parquet`);
-    const { rows, warnings } = await expectAgreement([`${folder}/mixed`, facts], `${folder}/days/day=[mt]*`, {
+    const days = isSpark3 ? { path: `${folder}/days`, where: "day <> 'fri'" } : `${folder}/days/day=[mt]*`;
+    const { rows, warnings } = await expectAgreement([`${folder}/mixed`, facts], days, {
       on: 'K',
       select: ['k', 'a', 'id', '_metadata', 'day'],
     });
@@ -43,6 +44,12 @@ describeSpark('on Spark', () => {
     await save([{ k: 1n, day: 'mon' }], `${folder}/partly/city=a/day=mon/part.parquet`);
     const { warnings } = await expectAgreement(`${folder}/partly/`, names, { on: 'k' });
     expect(warnings).toEqual([expect.stringContaining('"day" from the names of the folders')]);
+  });
+
+  test('a time before 1582 is read and written as it is', async () => {
+    const rows = [{ k: 1n, born: new Date('1500-02-28T12:00:00Z') }];
+    await onSpark(await save(rows, `${folder}/old.parquet`), { how: 'semi' }).writeTo(`${folder}/old/`);
+    expect(await read(`${folder}/old/`)).toEqual(rows);
   });
 
   test('a source that Spark would misread is refused', async () => {

@@ -4,7 +4,7 @@ import { join } from '../../src/index.js';
 import { copyOf, expectFailure, filesIn, sorted } from '../support/joins.js';
 import { AWKWARD_TEXTS } from '../support/partition-values.js';
 import { engineWith, save } from './engines.js';
-import { describeSpark, rowsOf } from './support/cluster.js';
+import { describeSpark, rowsOf, writeFailure } from './support/cluster.js';
 import { FACTS, read, TWICE, useDestinations } from './support/destinations.js';
 
 const ROWS = AWKWARD_TEXTS.map((text, id) => ({ id, year: id % 3 ? 2022 + (id % 3) : null, text }));
@@ -85,7 +85,10 @@ describeSpark('partitionBy', () => {
     const rows = [{ id: 1, text }];
     await expectFailure(() => copyOf(rows, 'id').writeTo(out, { partitionBy: 'text' }), 'VALUE_OUT_OF_RANGE');
     const job = await giving(rows);
-    await expectFailure(() => job.writeTo(out, { partitionBy: 'text' }), 'VALUE_OUT_OF_RANGE', '"text"');
+    await expectFailure(
+      () => job.writeTo(out, { partitionBy: 'text' }),
+      ...writeFailure('VALUE_OUT_OF_RANGE', '"text"'),
+    );
   });
 
   test('refuses columns that cannot name a folder', async () => {

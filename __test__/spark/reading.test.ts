@@ -2,10 +2,12 @@
 import { expect, test } from 'vitest';
 import { VARIANTS, writeEveryType } from '../peers/support/outputs.js';
 import { copyOf, sorted, useFolder } from '../support/joins.js';
-import { describeSpark, rowsOf, useSession } from './support/cluster.js';
+import { describeSpark, isSpark3, rowsOf, useSession } from './support/cluster.js';
 
 /** It reads these from no writer. */
 const UNREADABLE = ['float16', 'time', 'timestamp_ns', 'uuid', 'interval'];
+/** Spark 3.5 misses one of the two zeros in pyarrow's own file, which leaves nothing to compare with. */
+if (isSpark3) UNREADABLE.push('float_zero', 'double_zero');
 const UNORDERED = ['list', 'struct', 'map'];
 
 describeSpark('Spark', () => {

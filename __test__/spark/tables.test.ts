@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { expectFailure, filesIn } from '../support/joins.js';
 import { save } from './engines.js';
-import { describeSpark, openSession, rowsOf } from './support/cluster.js';
+import { describeSpark, openSession, rowsOf, writeFailure } from './support/cluster.js';
 import { FACTS, TWICE, useDestinations } from './support/destinations.js';
 
 /** Of the join, which leaves out `at`. */
@@ -110,7 +110,7 @@ describeSpark('a table on Spark', () => {
     await refuses(table, onSpark(facts, { how: 'anti' }), 'UNKNOWN_COLUMN', 'partitioned');
     await refuses(table, onSpark(facts, SELECT), 'INVALID_OPTION', 'keeps', { partitionBy: 'k' });
     const blank = await save([{ k: 9n, id: 1, name: '' }], `${folder}/blank.parquet`);
-    await refuses(table, onSpark(blank, { how: 'anti' }), 'VALUE_OUT_OF_RANGE', '"name"');
+    await refuses(table, onSpark(blank, { how: 'anti' }), ...writeFailure('VALUE_OUT_OF_RANGE', '"name"'));
     const nested = await save([{ k: 1n, list: [1] }], `${folder}/nested.parquet`);
     await refuses(table, onSpark(nested), 'ENGINE_FAILED', 'list');
     const inside = await save(FACTS, `${folder}/${table} 1%/_raw/`);

@@ -14,6 +14,11 @@ export const cluster = inject('spark');
 /** What `npm run test:spark3` runs against. */
 export const isSpark3 = process.env.SALTJOIN_SPARK_VERSION === '3.5';
 
+/** Spark 3.5 does not send the reason why a task failed to write. */
+export function writeFailure(code: string, words: string): [string, string] {
+  return isSpark3 ? ['ENGINE_FAILED', "Only the driver's log has the cause"] : [code, words];
+}
+
 export const describeSpark = describe.skipIf(!cluster.url);
 
 /** A session for the tests of one file or group. It does not connect until it is used. */

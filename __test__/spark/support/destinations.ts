@@ -6,7 +6,7 @@ import { join } from '../../../src/index.js';
 import { spark } from '../../../src/spark.js';
 import { copyOf, expectFailure, range, sorted, useFolder } from '../../support/joins.js';
 import { save } from '../engines.js';
-import { cluster, rowsOf, useSession } from './cluster.js';
+import { cluster, rowsOf, useSession, writeFailure } from './cluster.js';
 import { eventually, get, newUser } from './rest.js';
 
 export const FACTS = range(30).map((id) => ({ k: BigInt(id % 6), id }));
@@ -53,8 +53,7 @@ export function useDestinations() {
       const job = onSpark({ table: named('failing') }, { how: 'left', strategy: 'broadcast', ...options });
       await expectFailure(
         () => job.writeTo(destination, { overwrite: true, ...settings }),
-        'ENGINE_FAILED',
-        'too late',
+        ...writeFailure('ENGINE_FAILED', 'too late'),
       );
     },
 

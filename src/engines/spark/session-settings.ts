@@ -12,6 +12,10 @@ const SPLIT_BYTES = 'spark.sql.files.maxPartitionBytes';
 const DEFAULT_SETTINGS = {
   'spark.sql.session.timeZone': 'UTC',
   'spark.sql.parquet.outputTimestampType': 'TIMESTAMP_MICROS',
+  // Spark 3 otherwise refuses a date before 1582, and a time before 1900.
+  'spark.sql.parquet.datetimeRebaseModeInRead': 'CORRECTED',
+  'spark.sql.parquet.datetimeRebaseModeInWrite': 'CORRECTED',
+  'spark.sql.parquet.int96RebaseModeInRead': 'CORRECTED',
 };
 
 export interface Defaults extends ClusterDefaults {

@@ -25,7 +25,7 @@ const CODES_BY_EXCEPTION: [RegExp, ErrorCode][] = [
 ];
 
 /** Spark 3.5 sends an error only as text, in which a task's follows the job's. */
-const CLASS_IN_TEXT = /^\s*(?:Job aborted .*?\): [\w.]+: )?\[([A-Z][A-Z_\d.]+)\]/;
+const CLASS_IN_TEXT = /^\s*(?:(?:Job aborted .*?\): )?[\w.]+: )?\[([A-Z][A-Z_\d.]+)\]/;
 /** It cuts that text short before the cause of this one. */
 const UNREAD_FOOTER = /awaitResult: \n.*\.readParquetFootersInParallel\(/s;
 
@@ -155,6 +155,11 @@ export function joinErrorFor(
   if (/^INVALID_(HANDLE|CURSOR)/.test(errorClass)) return forgotten(endpoint, cause);
   if (chain.length === 0 && UNREAD_FOOTER.test(cause.message)) {
     return failure('INVALID_FILE', "Spark cannot read the footer of a Parquet file. The driver's log names the file.");
+  }
+
+  if (chain.length === 0 && errorClass === 'TASK_WRITE_FAILED') {
+    const usual = 'a full disk, a division by zero, or a value that cannot name a partition';
+    return failure('ENGINE_FAILED', `Spark failed: ${words} Only the driver's log has the cause, such as ${usual}.`);
   }
 
   const root = readable(chain.at(-1)?.message ?? '');

@@ -25,12 +25,17 @@ const STRING = 'string ';
 /** The way from a line's object to a value: a member's name, or null for an item of an array. */
 type Path = (string | null)[];
 
+/** Spark 3 takes several rounds to resolve each level of nesting, and by default gives up after 100. */
+const MORE_ANALYSIS = { 'spark.sql.analyzer.maxIterations': '1000' };
+
 interface Leaf extends Spelling {
   path: Path;
 }
 
 export async function profileNdjson(task: TextTask): Promise<TextProfile> {
   const { cluster, files, options, path } = task;
+  const settings: Record<string, string> = (await cluster.isSpark3()) ? MORE_ANALYSIS : {};
+  await cluster.offer(settings);
   const { statement, lines } = await defineLines(task);
   const objects = `(SELECT * FROM (SELECT file, row, btrim(line, ' \\t') AS json FROM ${lines}) WHERE json <> '')`;
   const rows = await rowsAtFullDepth(task, objects);
@@ -51,7 +56,11 @@ FROM ${objects}
 LATERAL VIEW explode(array(${parts})) AS parts
 LATERAL VIEW explode(array(${namesOf('parts')})) AS names)`;
   return {
-    setup: [statement, await defineView(cluster, view, definition)],
+    setup: [
+      ...Object.entries(settings).map(([name, value]) => `SET ${name} = ${value}`),
+      statement,
+      await defineView(cluster, view, definition),
+    ],
     view,
     uris: rows.flatMap((row) => (row.path === '' ? String(row.uri) : [])),
     sample: leaves.flatMap(linesOf).join('\n'),
