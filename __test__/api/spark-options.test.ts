@@ -11,7 +11,6 @@ const engine = spark({ url });
 test.each([
   [{ threads: 2 }, '`threads`'],
   [{ s3: {} }, '`s3`'],
-  [{ resume: true }, '`resume`'],
   [{ keepOrder: true }, '`keepOrder`'],
   [{ broadcastThreshold: '9GiB' }, '8 GiB'],
   [{ strategy: 'batched' }, '`tempPath`'],

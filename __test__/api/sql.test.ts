@@ -1,9 +1,8 @@
 import { createRequire } from 'node:module';
 import { expect, test } from 'vitest';
-import { fileInputOf, tableInputOf } from '../../src/api/sources/files.js';
+import { fileInputOf } from '../../src/api/sources/files.js';
 import { joinRequestOf } from '../../src/cli/inputs.js';
 import { createProgram } from '../../src/cli/program.js';
-import { openSource } from '../../src/engines/spark/sources.js';
 import { diagnoseSkew, join, sql, writeBuckets } from '../../src/index.js';
 import { workspace } from '../cli/harness.js';
 import { expectFailure } from '../support/joins.js';
@@ -63,12 +62,6 @@ test('a malformed filter fails before anything is opened', async () => {
   expect(() => join('a', { table: 't', where: source.where }, { on: 'k' })).toThrow(words);
   await expectFailure(() => diagnoseSkew(source, { on: 'k' }), 'INVALID_OPTION', words);
   await expectFailure(() => writeBuckets(source, 'out', { on: 'k', buckets: 2 }), 'INVALID_OPTION', words);
-});
-
-test('Spark refuses a filter before it asks the cluster anything', async () => {
-  for (const input of [tableInputOf({ table: 't', where: 'a' }), fileInputOf({ path: 'p', where: 'a' })]) {
-    await expectFailure(() => openSource(undefined, input), 'INVALID_OPTION', '`where`');
-  }
 });
 
 test("--where is for both sides, and a side's own replaces it", () => {

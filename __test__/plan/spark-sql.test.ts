@@ -68,7 +68,7 @@ const JOBS = {
 };
 
 test.each(Object.keys(JOBS))('the tiles of %s fill 200 partitions evenly', (job) => {
-  const { hotKeys, left, right } = compile(JOBS[job]).plan;
+  const { hotKeys, left, right } = compile({ ...JOBS[job], partitions: 200 }).plan;
   const salts = placeTiles(hotKeys, 200);
   const ordinary = hotKeys.reduce((rows, key) => rows - key.leftRows - key.rightRows, left.rows + right.rows);
   const loads = Array(200).fill(ordinary / 200);

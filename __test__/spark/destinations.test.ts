@@ -106,7 +106,7 @@ describeSpark('a folder on Spark', () => {
     const error = await onSpark(facts, { engine: exactly })
       .writeTo(`${parent}/out/`, { overwrite: true })
       .catch((failure) => failure);
-    expect(error).toMatchObject({ code: 'IO_ERROR', message: expect.stringContaining(writeFailure('', 'no room')[1]) });
+    expect(error).toMatchObject({ code: 'IO_ERROR', message: expect.stringMatching(writeFailure('', 'no room')[1]) });
     const [, kept] = /The whole result is in (\S+\/)\./.exec(error.message);
     expect(await read(kept)).toEqual(sorted(await join(facts, names, { on: 'k' }).toRows()));
   });

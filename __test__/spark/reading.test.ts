@@ -7,7 +7,7 @@ import { describeSpark, isSpark3, rowsOf, useSession } from './support/cluster.j
 /** It reads these from no writer. */
 const UNREADABLE = ['float16', 'time', 'timestamp_ns', 'uuid', 'interval'];
 /** Spark 3.5 misses one of the two zeros in pyarrow's own file, which leaves nothing to compare with. */
-if (isSpark3) UNREADABLE.push('float_zero', 'double_zero');
+if (isSpark3) UNREADABLE.push('float_zero');
 const UNORDERED = ['list', 'struct', 'map'];
 
 describeSpark('Spark', () => {

@@ -229,7 +229,7 @@ describe('a stream', () => {
     const staged = await storage.stage(stream, { inputs: [] });
     await staged.commit(await fill(storage, staged.target, 'a', 'b'));
     await storage.close();
-    expect([staged.format, String(stream.read()), stream.writableEnded]).toEqual(['csv', 'ab', false]);
+    expect([staged.format, String(stream.read(2)), stream.writableEnded]).toEqual(['csv', 'ab', false]);
     expect(stream.listenerCount('error')).toBe(0);
   });
 

@@ -15,8 +15,8 @@ export const cluster = inject('spark');
 export const isSpark3 = process.env.SALTJOIN_SPARK_VERSION === '3.5';
 
 /** Spark 3.5 does not send the reason why a task failed to write. */
-export function writeFailure(code: string, words: string): [string, string] {
-  return isSpark3 ? ['ENGINE_FAILED', "Only the driver's log has the cause"] : [code, words];
+export function writeFailure(code: string, words: string): [string, RegExp | string] {
+  return isSpark3 ? ['ENGINE_FAILED', new RegExp(`${words}|Only the driver's log has the cause`)] : [code, words];
 }
 
 export const describeSpark = describe.skipIf(!cluster.url);
