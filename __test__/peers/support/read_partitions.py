@@ -1,4 +1,5 @@
 """Prints the rows that a reader finds in a folder of `column=value` folders."""
+
 import json
 import sys
 

@@ -18,4 +18,5 @@ mod teardown;
 
 pub use contract::declare_types;
 pub use expression::parse_filter;
+pub use folding::fold_case;
 pub use job::Job;
