@@ -34,7 +34,9 @@ const FAST_TESTS = [
   'formats/parquet',
   'formats/text.',
   'plan/',
-  'property/',
+  'property/objects',
+  'property/pipeline',
+  'property/time-joins',
   'report/format',
   'report/terminal',
   'storage/samples',
@@ -64,4 +66,5 @@ symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction');
 node(root, 'scripts/build-addon.mjs', '--debug-into', copy);
 node(copy, 'scripts/build-dist.mjs');
 const asked = process.argv.slice(2);
-node(copy, 'node_modules/vitest/vitest.mjs', 'run', '--project=native', ...(asked.length > 0 ? asked : FAST_TESTS));
+const chosen = asked.length > 0 ? asked : ['--maxWorkers=100%', ...FAST_TESTS];
+node(copy, 'node_modules/vitest/vitest.mjs', 'run', '--project=native', ...chosen);
