@@ -94,6 +94,11 @@ export function testsPairs({ order, condition }: JoinSpec): boolean {
   return order !== undefined || condition !== undefined;
 }
 
+/** Whether a left row gives at most one output row. */
+export function takesOne({ how, pick, order }: JoinSpec): boolean {
+  return how === 'semi' || how === 'anti' || pick !== undefined || order?.kind === 'asOf';
+}
+
 /** Says what a condition without an order may cost, and names the option that would avoid it. */
 export function conditionNote({ order, condition }: JoinSpec, isOrderable: (side: Side, column: number) => boolean) {
   if (order || !condition) return '';

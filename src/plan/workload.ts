@@ -1,7 +1,7 @@
 /** The sizes that every planning step starts from. */
 import type { Side } from '../native/contract.js';
 import type { JoinFacts, JoinProfile, Tuning } from './facts.js';
-import { testsPairs } from './matching.js';
+import { takesOne, testsPairs } from './matching.js';
 import type { KeyRows, Plan } from './types.js';
 
 /** The rest of the limit is for readers, writers and the batches in flight. */
@@ -80,10 +80,8 @@ export class Workload {
     return isRange ? (leftRows * rightRows) / Math.max(leftRows + rightRows, 1) : 0;
   }
 
-  /** Whether a left row gives at most one output row. */
   get takesOne(): boolean {
-    const { how, pick, order } = this.facts.spec;
-    return how === 'semi' || how === 'anti' || pick !== undefined || order?.kind === 'asOf';
+    return takesOne(this.facts.spec);
   }
 
   /** Such a join needs only one right row of a key, unless it tests pairs, so an engine drops a hot key's repeats. */

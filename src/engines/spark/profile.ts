@@ -4,7 +4,7 @@ import { JoinError } from '../../errors.js';
 import { SIDES, type Side } from '../../native/contract.js';
 import type { CountedKey, JoinProfile } from '../../plan/facts.js';
 import { keyNamesOf, knownKeyValues, type Layout } from '../../plan/layout.js';
-import { testsPairs } from '../../plan/matching.js';
+import { takesOne, testsPairs } from '../../plan/matching.js';
 import { quote } from '../../plan/wording.js';
 import type { DetectionRequest } from '../engine.js';
 import type { Cluster } from './cluster.js';
@@ -169,8 +169,7 @@ function rankingsFor(
   if (request.kind === 'threshold' || skewOn.length < left.keys.length) return [byRows];
   // Each ranking adds the keys up again, so estimates make do with one.
   if (rows.join() !== 'l,r') {
-    const takesOne = spec.how === 'semi' || spec.how === 'anti' || spec.pick || spec.order?.kind === 'asOf';
-    return [takesOne ? byRows : { ...byRows, by: `${byRows.by} + ${rows.join(' * ')}` }];
+    return [takesOne(spec) ? byRows : { ...byRows, by: `${byRows.by} + ${rows.join(' * ')}` }];
   }
   return [
     { ...byRows, limit: MAX_KEYS - MAX_MULTIPLIED_KEYS },

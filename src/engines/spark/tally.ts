@@ -2,6 +2,7 @@
 import { type Loads, SIDES, type WrittenFile } from '../../native/contract.js';
 import type { Tally } from '../../plan/facts.js';
 import { countedLoads, worseSide } from '../../plan/loads.js';
+import { takesOne } from '../../plan/matching.js';
 import type { Plan, ReportFigure } from '../../plan/types.js';
 import type { Cluster } from './cluster.js';
 import type { Relation } from './connect/index.js';
@@ -49,12 +50,12 @@ export function tallyOf(routing: Routing, profile: SparkProfile, counts: Counts,
   const isPadded = how === 'left' || how === 'right' || how === 'full';
   const padded = isPadded ? (counts.leftOnly ?? Number.NaN) + (counts.rightOnly ?? Number.NaN) : 0;
   const pairs = how === 'anti' ? Number.NaN : (output ?? Number.NaN) - padded;
-  const takesOne = how === 'semi' || join.spec.pick !== undefined || join.spec.order?.kind === 'asOf';
 
   // Any two of these give the third.
   let left = profile.left.isEstimated ? Number.NaN : profile.left.rows;
   let matched =
-    counts.leftMatched ?? (profile.isOutputExact ? profile.leftMatched : takesOne || pairs === 0 ? pairs : Number.NaN);
+    counts.leftMatched ??
+    (profile.isOutputExact ? profile.leftMatched : takesOne(join.spec) || pairs === 0 ? pairs : Number.NaN);
   let unmatched =
     (how === 'anti' ? output : how === 'left' || how === 'full' ? counts.leftOnly : undefined) ?? Number.NaN;
   if (Number.isNaN(left)) left = matched + unmatched;
